@@ -1,0 +1,28 @@
+"""Yield-curve models estimated with fast, differentiable filters in JAX.
+
+The public names are listed in `jaxterm._public` and load on first use, so that the command can
+print its help without importing JAX.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from jaxterm import _settings
+
+__version__ = "0.1.0"
+
+_settings.apply()
+
+if TYPE_CHECKING:
+    from jaxterm._public import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "__all__" or not name.startswith("_"):
+            public = importlib.import_module("jaxterm._public")
+            if name == "__all__" or name in public.__all__:
+                return getattr(public, name)
+        raise AttributeError(f"module 'jaxterm' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__getattr__("__all__"), "__version__"]

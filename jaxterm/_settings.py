@@ -1,0 +1,58 @@
+"""Every process-wide setting that jaxterm makes. A user's own choice always wins.
+
+On import:
+
+- float64 is turned on, unless `JAX_ENABLE_X64` is set.
+- `XLA_FLAGS` gains the size under which XLA's CPU backend compiles a whole loop into one kernel.
+  Above it, each operation of each date is dispatched on its own, several times slower. XLA reads
+  the flag once, when its backend starts, so import jaxterm before the first JAX computation.
+
+The command also turns on JAX's persistent compilation cache.
+"""
+
+import os
+import sys
+from pathlib import Path
+
+_BACKEND_OPTIONS = "--xla_backend_extra_options="
+_LOOP_OPTION = "xla_cpu_small_while_loop_byte_threshold"
+_LOOP_BYTES = 2**20
+
+
+def apply() -> None:
+    """Make the settings that hold for the library and the command alike."""
+    _set_default("jax_enable_x64", True)
+    os.environ["XLA_FLAGS"] = with_loop_threshold(os.environ.get("XLA_FLAGS", ""))
+
+
+def with_loop_threshold(flags: str) -> str:
+    """The user's XLA flags with the loop threshold added."""
+    # A value that does not start with a dash names a file of flags, which is not ours to edit.
+    if _LOOP_OPTION in flags or (flags.strip() and not flags.lstrip().startswith("-")):
+        return flags
+    ours = f"{_LOOP_OPTION}={_LOOP_BYTES}"
+    for opening in (f'{_BACKEND_OPTIONS}"', f"{_BACKEND_OPTIONS}'", _BACKEND_OPTIONS):
+        if opening in flags:
+            return flags.replace(opening, f"{opening}{ours},")
+    return f"{flags} {_BACKEND_OPTIONS}{ours}".strip()
+
+
+def use_compilation_cache() -> None:
+    """Keep compiled programs between runs, in the user's cache folder if that can be written."""
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jaxterm"
+        folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+    except (OSError, RuntimeError):
+        return
+    if os.access(folder, os.W_OK):
+        _set_default("jax_compilation_cache_dir", str(folder))
+        _set_default("jax_persistent_cache_min_compile_time_secs", 0.0)
+
+
+def _set_default(option: str, value: bool | float | str) -> None:
+    if option.upper() in os.environ:
+        return
+    if "jax" in sys.modules:
+        sys.modules["jax"].config.update(option, value)
+    else:
+        os.environ[option.upper()] = str(value)

@@ -1,0 +1,1 @@
+"""Filters, smoothers and simulation for linear state-space models. No finance here."""

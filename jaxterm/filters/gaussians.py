@@ -1,0 +1,47 @@
+"""Gaussian laws and their mixtures."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxterm.numerics.linalg import outer
+
+
+class Gaussian(NamedTuple):
+    """A normal law. A leading axis, if any, runs over time."""
+
+    mean: Float[Array, "*time d"]
+    cov: Float[Array, "*time d d"]
+
+    def moments(self) -> "Gaussian":
+        """The normal law with the same mean and covariance: this one."""
+        return self
+
+    def as_mixture(self) -> "GaussianMixture":
+        """The same law as a mixture of one component."""
+        return GaussianMixture(jnp.ones(1), self.mean[..., None, :], self.cov[..., None, :, :])
+
+
+class GaussianMixture(NamedTuple):
+    """A mixture of normal laws. A leading axis, if any, runs over time."""
+
+    weights: Float[Array, "*time B"]
+    means: Float[Array, "*time B d"]
+    covs: Float[Array, "*time B d d"]
+
+    def moments(self) -> Gaussian:
+        """The normal law with the same mean and covariance (Lemke 2005, A.23 and A.26)."""
+        time = jnp.broadcast_shapes(
+            self.weights.shape[:-1], self.means.shape[:-2], self.covs.shape[:-3]
+        )
+        weights = jnp.broadcast_to(self.weights, time + self.weights.shape[-1:])
+        means = jnp.broadcast_to(self.means, time + self.means.shape[-2:])
+        covs = jnp.broadcast_to(self.covs, time + self.covs.shape[-3:])
+        mean = (weights[..., None] * means).sum(-2)
+        spread = means - mean[..., None, :]
+        return Gaussian(mean, (weights[..., None, None] * (covs + outer(spread, spread))).sum(-3))
+
+    def as_mixture(self) -> "GaussianMixture":
+        """The same law as a mixture: this one."""
+        return self

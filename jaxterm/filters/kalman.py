@@ -1,0 +1,57 @@
+"""The Kalman filter, and its quasi-likelihood form for variances that grow with the state."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxterm.filters.checks import checked_inputs, require_finite
+from jaxterm.filters.evidence import Evidence
+from jaxterm.filters.gaussians import Gaussian
+from jaxterm.filters.recursion import FilterResult, run_filter
+from jaxterm.filters.state_space import StateSpace
+from jaxterm.filters.steps import predict, update
+
+
+def kalman_filter(ssm: StateSpace, y: Any) -> FilterResult:
+    """Filter `y`, of shape (dates, series), in which NaN marks a missing cell.
+
+    Exact for a Gaussian shock. For a mixture it is the best linear filter, and its log-likelihood
+    is that of the normal shock with the same mean and covariance.
+    """
+    result = kalman(*checked_inputs(ssm, y))
+    require_finite(result.log_densities, "The log-density")
+    return result
+
+
+@jax.jit
+def kalman(
+    ssm: StateSpace, y: Float[Array, "T n"], variance_slope: Float[Array, "T d"] | None = None
+) -> FilterResult:
+    """The filter on checked inputs.
+
+    With `variance_slope`, each state's shock variance gains that multiple of the state's last
+    filtered mean, or nothing where that mean is negative.
+    """
+
+    def step(
+        state: Gaussian, today: StateSpace, evidence: Evidence, slope: Array | None
+    ) -> tuple[Gaussian, tuple]:
+        shock = today.shock.moments()
+        if slope is not None:
+            shock = with_level_variance(shock, slope, state.mean)
+        predicted = predict(state, today.transition, shock)
+        filtered, log_density = update(predicted, evidence)
+        return filtered, (log_density, predicted, filtered)
+
+    gaussian = ssm._replace(shock=ssm.shock.moments())
+    return run_filter(step, ssm.initial, gaussian, y, variance_slope)
+
+
+def with_level_variance(
+    shock: Gaussian, slope: Float[Array, " d"], level: Float[Array, " d"]
+) -> Gaussian:
+    """The shock with `slope * max(level, 0)` added to its variances."""
+    extra = slope * jnp.maximum(level, 0.0)
+    return Gaussian(shock.mean, shock.cov + jnp.eye(len(level)) * extra[None, :])

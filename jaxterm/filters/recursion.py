@@ -1,0 +1,49 @@
+"""The forward loop and the result that all filters share."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from jaxtyping import Array, Float
+
+from jaxterm.filters.evidence import (
+    MEASUREMENT_RANKS,
+    Evidence,
+    gather_evidence,
+    prepare_measurement,
+)
+from jaxterm.filters.gaussians import Gaussian
+from jaxterm.filters.state_space import Carry, StateSpace, ranks, scan_dates
+
+
+class FilterResult(NamedTuple):
+    """What a filter returns. Row `t` of each series belongs to row `t` of `y`.
+
+    `log_densities` are those of each date's observed cells given the earlier dates. `predicted` and
+    `filtered` are the state's mean and covariance before and after seeing that date.
+    `component_probabilities` are those of each date's shock given the data up to that date; the
+    Kalman filter has none.
+    """
+
+    log_likelihood: Float[Array, ""]
+    log_densities: Float[Array, " T"]
+    predicted: Gaussian
+    filtered: Gaussian
+    component_probabilities: Float[Array, "T B"] | None = None
+
+
+DateStep = Callable[[Carry, StateSpace, Evidence, Any], tuple[Carry, tuple]]
+"""(carry, that date's model, evidence and input) -> (carry, that date's row of the result)."""
+
+
+def run_filter(
+    step: DateStep[Carry], carry: Carry, ssm: StateSpace, y: Float[Array, "T n"], inputs: Any = None
+) -> FilterResult:
+    """Take `step` through the dates. `inputs` is anything else that it needs, date by date."""
+    measurement, y = prepare_measurement(ssm, y)
+
+    def advance(carry: Carry, today: tuple, date: tuple[Array, Any]) -> tuple[Carry, tuple]:
+        return step(carry, today[0], gather_evidence(today[1], date[0]), date[1])
+
+    constant_ranks = (ranks(ssm), MEASUREMENT_RANKS)
+    _, rows = scan_dates(advance, carry, (ssm, measurement), constant_ranks, (y, inputs))
+    return FilterResult(rows[0].sum(), *rows)

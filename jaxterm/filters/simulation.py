@@ -1,0 +1,68 @@
+"""Simulation of a state-space model."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxterm.errors import require_count
+from jaxterm.filters.checks import checked_model, require_finite
+from jaxterm.filters.gaussians import Gaussian, GaussianMixture
+from jaxterm.filters.state_space import StateSpace, scan_dates
+from jaxterm.numerics.arrays import as_key
+from jaxterm.numerics.linalg import matvec, psd_root
+
+
+def simulate(
+    key: PRNGKeyArray, ssm: StateSpace, steps: int
+) -> tuple[Float[Array, "steps d"], Float[Array, "steps n"]]:
+    """Draw the states and the observations of `steps` dates."""
+    require_count("steps", steps)
+    states, observations = _simulate(as_key(key), checked_model(ssm, steps), int(steps))
+    require_finite(states, "The simulated state")
+    return states, observations
+
+
+@partial(jax.jit, static_argnames="steps")
+def _simulate(key: PRNGKeyArray, ssm: StateSpace, steps: int) -> tuple[Array, Array]:
+    start_key, shock_key, noise_key = jax.random.split(key, 3)
+    start = draw(start_key, ssm.initial, 1)[0]
+    states = propagate(start, ssm.transition, draw(shock_key, ssm.shock, steps))
+    noise = jax.random.normal(noise_key, (steps, ssm.loading.shape[-2]))
+    if ssm.noise_corr is not None:
+        noise = noise @ psd_root(ssm.noise_corr).T
+    return states, observe(ssm, states) + noise * jnp.broadcast_to(ssm.noise_var**0.5, noise.shape)
+
+
+def observe(ssm: StateSpace, states: Float[Array, "T d"]) -> Float[Array, "T n"]:
+    """Each date's observations without their noise."""
+    loading = jnp.broadcast_to(ssm.loading, (len(states), *ssm.loading.shape[-2:]))
+    signal = jax.vmap(matvec)(loading, states)
+    return signal + jnp.broadcast_to(ssm.offset, signal.shape)
+
+
+def propagate(
+    start: Float[Array, " d"], transition: Float[Array, "*time d d"], shocks: Float[Array, "T d"]
+) -> Float[Array, "T d"]:
+    """The states that follow `start` under the given shocks."""
+
+    def step(state: Array, transition: Array, shock: Array) -> tuple[Array, Array]:
+        state = matvec(transition, state) + shock
+        return state, state
+
+    return scan_dates(step, start, transition, 2, shocks)[1]
+
+
+def draw(key: PRNGKeyArray, law: Gaussian | GaussianMixture, count: int) -> Float[Array, "count d"]:
+    """Independent draws. A law that varies over time gives one draw for each date."""
+    weights, means, covs = law.as_mixture()
+    components, size = means.shape[-2:]
+    choice_key, normal_key = jax.random.split(key)
+    roots = jnp.vectorize(psd_root, signature="(d,d)->(d,d)")(covs)
+    edges = jnp.broadcast_to(jnp.cumsum(weights, -1), (count, components))[:, :-1]
+    chosen = (jax.random.uniform(choice_key, (count, 1)) >= edges).sum(1)
+    index = (jnp.arange(count), chosen)
+    mean = means[index] if means.ndim > 2 else means[chosen]
+    root = roots[index] if roots.ndim > 3 else roots[chosen]
+    return mean + jax.vmap(matvec)(root, jax.random.normal(normal_key, (count, size)))

@@ -1,0 +1,57 @@
+"""Turning users' values into arrays, and telling when those can be inspected."""
+
+from numbers import Integral
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxterm.errors import InputError
+
+ROUNDING = 1e-6
+"""Relative slack in checks of users' input: enough for values typed or computed in float32."""
+
+
+def is_concrete(*values: Any) -> bool:
+    """Whether the values are known now, as opposed to being traced by `jit`, `grad` or `vmap`."""
+    return not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def as_floats(name: str, value: Any) -> Any:
+    """`value` as an array of JAX's default float type; concrete values stay off the device."""
+    dtype = jax.dtypes.canonicalize_dtype(float)
+    if isinstance(value, jax.Array):
+        return value if value.dtype == dtype else value.astype(dtype)
+    if not is_concrete(value):
+        return jax.numpy.asarray(value, dtype)
+    try:
+        if value is None:
+            raise TypeError("got None")
+        return np.asarray(value, dtype)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be an array of numbers: {error}.") from None
+
+
+def as_key(key: Any) -> PRNGKeyArray:
+    """One JAX random key, from a key of either style or from a whole number used as a seed."""
+    if isinstance(key, Integral) and not isinstance(key, bool) and abs(int(key)) < 2**63:
+        return jax.random.key(int(key))
+    dtype, shape = getattr(key, "dtype", None), getattr(key, "shape", None)
+    if dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key) and shape == ():
+        return key
+    if dtype == np.uint32 and shape == (2,):
+        return jax.random.wrap_key_data(key)
+    raise InputError(f"key must be one jax.random.key(seed) or a whole number, got {key!r}.")
+
+
+def is_covariance(matrices: Float[np.ndarray | Array, "*batch d d"]) -> bool:
+    """Whether every matrix is symmetric and positive semi-definite, whatever its rows' scales."""
+    matrices = np.asarray(matrices, float)
+    variances = np.diagonal(matrices, axis1=-2, axis2=-1)
+    # A computed matrix may hold a rounding error of either sign where it should hold zero.
+    noise = np.finfo(float).eps * np.abs(variances).max(-1, keepdims=True) + np.finfo(float).tiny
+    sd = np.sqrt(np.abs(variances) + 16 * noise / ROUNDING)
+    scaled = matrices / sd[..., :, None] / sd[..., None, :]
+    symmetric = np.abs(scaled - np.swapaxes(scaled, -1, -2)).max() <= ROUNDING
+    return bool(symmetric and np.linalg.eigvalsh(scaled).min() >= -ROUNDING)

@@ -1,0 +1,65 @@
+"""Matrix algebra for the inside of a scan.
+
+XLA compiles a loop into one kernel only if its body holds no library call. So for small matrices
+a product is a broadcast, a multiplication and a sum, and a factorisation is an unrolled
+elimination. The factorisations accept singular matrices, and their tolerances are relative.
+"""
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float, Int
+
+SMALL = 8
+"""The largest state that takes the single-kernel path."""
+
+_PIVOT_ROUNDINGS = 16
+
+
+def matvec(a: Float[Array, "m n"], x: Float[Array, " n"]) -> Float[Array, " m"]:
+    return a @ x if a.shape[1] > SMALL else (a * x[None, :]).sum(1)
+
+
+def matmul(a: Float[Array, "m n"], b: Float[Array, "n p"]) -> Float[Array, "m p"]:
+    return a @ b if a.shape[1] > SMALL else (a[:, :, None] * b[None, :, :]).sum(1)
+
+
+def outer(x: Float[Array, "*batch m"], y: Float[Array, "*batch n"]) -> Float[Array, "*batch m n"]:
+    return x[..., :, None] * y[..., None, :]
+
+
+def sandwich(a: Float[Array, "m n"], cov: Float[Array, "n n"]) -> Float[Array, "m m"]:
+    """`a @ cov @ a.T`, exactly symmetric so that rounding cannot build up over a long series."""
+    product = matmul(matmul(a, cov), a.T)
+    return (product + product.T) / 2
+
+
+def psd_root(cov: Float[Array, "d d"]) -> Float[Array, "d d"]:
+    """The lower Cholesky factor of a semi-definite matrix, with a zero column per null pivot."""
+    index, variances = jnp.arange(len(cov)), jnp.diagonal(cov)
+
+    def eliminate(rest: Array, j: Int[Array, ""]) -> tuple[Array, Array]:
+        usable = _is_pivot(rest[j, j], variances[j])
+        column = rest[:, j] * lax.rsqrt(jnp.where(usable, rest[j, j], 1.0))
+        # No entry of a true factor exceeds its row's standard deviation; rounding noise can.
+        column = jnp.where(usable & (index >= j) & (column**2 <= 2 * variances), column, 0.0)
+        return rest - outer(column, column), column
+
+    return lax.scan(eliminate, cov, index, unroll=len(cov) <= SMALL)[1].T
+
+
+def psd_solve(cov: Float[Array, "d d"], rhs: Float[Array, "d p"]) -> Float[Array, "d p"]:
+    """A solution of `cov @ x = rhs` for semi-definite `cov`, zero in the row of a null pivot."""
+    size = len(cov)
+    index, variances = jnp.arange(size), jnp.diagonal(cov)
+
+    def eliminate(table: Array, j: Int[Array, ""]) -> tuple[Array, None]:
+        usable = _is_pivot(table[j, j], variances[j])
+        row = jnp.where(usable, table[j] / jnp.where(usable, table[j, j], 1.0), 0.0)
+        return jnp.where(index[:, None] == j, row[None, :], table - outer(table[:, j], row)), None
+
+    table = jnp.concatenate([cov, rhs], axis=1)
+    return lax.scan(eliminate, table, index, unroll=size <= SMALL)[0][:, size:]
+
+
+def _is_pivot(pivot: Float[Array, ""], variance: Float[Array, ""]) -> Array:
+    return pivot > _PIVOT_ROUNDINGS * jnp.finfo(pivot.dtype).eps * jnp.abs(variance)

@@ -1,0 +1,128 @@
+"""Slow, plain computations of what the filters should give, sharing no code with them."""
+
+import itertools
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import logsumexp
+
+import jaxterm as jt
+
+
+def at(field, t, rank):
+    field = np.asarray(field, float)
+    return field[t] if field.ndim > rank else field
+
+
+def joint_law(ssm, dates):
+    """Means and covariances of (x_0..x_T) and (y_1..y_T), stacked, for a Gaussian shock."""
+    n, d = np.shape(ssm.loading)[-2:]
+    reach = np.eye((dates + 1) * d)
+    for t in range(dates):
+        reach[(t + 1) * d : (t + 2) * d] += at(ssm.transition, t, 2) @ reach[t * d : (t + 1) * d]
+    drifts = [ssm.initial.mean, *(at(ssm.shock.mean, t, 1) for t in range(dates))]
+    covs = [ssm.initial.cov, *(at(ssm.shock.cov, t, 2) for t in range(dates))]
+    x_mean, x_cov = reach @ np.concatenate(drifts), reach @ block_diag(*covs) @ reach.T
+    load = block_diag(np.zeros((0, d)), *(at(ssm.loading, t, 2) for t in range(dates)))
+    corr = np.eye(n) if ssm.noise_corr is None else np.asarray(ssm.noise_corr)
+    sds = [np.sqrt(at(ssm.noise_var, t, 1)) * np.ones(n) for t in range(dates)]
+    offset = np.concatenate([at(ssm.offset, t, 1) * np.ones(n) for t in range(dates)])
+    y_cov = load @ x_cov @ load.T + block_diag(*(np.outer(sd, sd) * corr for sd in sds))
+    return x_mean, x_cov, offset + load @ x_mean, y_cov, x_cov @ load.T
+
+
+def dense(ssm, y, upto=None):
+    """log p(y_1..y_upto), and the mean (T + 1, d) and full covariance of the path given them."""
+    y = np.array(y, float)
+    y[len(y) if upto is None else upto :] = np.nan
+    x_mean, x_cov, y_mean, y_cov, cross = joint_law(ssm, len(y))
+    seen = ~np.isnan(y.ravel())
+    error, cov, cross = (y.ravel() - y_mean)[seen], y_cov[np.ix_(seen, seen)], cross[:, seen]
+    solved = np.linalg.solve(cov, error)
+    log_density = -(seen.sum() * np.log(2 * np.pi) + np.linalg.slogdet(cov)[1] + error @ solved) / 2
+    mean = (x_mean + cross @ solved).reshape(len(y) + 1, -1)
+    return log_density, mean, x_cov - cross @ np.linalg.solve(cov, cross.T)
+
+
+def block(cov, t, d):
+    return cov[t * d : (t + 1) * d, t * d : (t + 1) * d]
+
+
+def brute_force(ssm, y):
+    """Log-likelihood, last state's moments and last shock's probabilities, over all B^T paths."""
+    dates, d = len(y), len(ssm.initial.mean)
+    count = np.shape(ssm.shock.weights)[-1]
+    paths = list(itertools.product(range(count), repeat=dates))
+    logs, means, covs = [], [], []
+    for path in paths:
+        shock = jt.Gaussian(
+            np.array([at(ssm.shock.means, t, 2)[b] for t, b in enumerate(path)]),
+            np.array([at(ssm.shock.covs, t, 3)[b] for t, b in enumerate(path)]),
+        )
+        log_density, mean, cov = dense(ssm._replace(shock=shock), y)
+        prior = sum(np.log(at(ssm.shock.weights, t, 1)[b]) for t, b in enumerate(path))
+        logs.append(log_density + prior)
+        means.append(mean[-1])
+        covs.append(block(cov, dates, d))
+    weights, means = np.exp(logs - logsumexp(logs)), np.array(means)
+    mean = weights @ means
+    cov = np.einsum("p,pij->ij", weights, covs + np.einsum("pi,pj->pij", means, means))
+    shares = np.bincount([path[-1] for path in paths], weights, count)
+    return logsumexp(logs), mean, cov - np.outer(mean, mean), shares
+
+
+def restarted_amf(ssm, y, k):
+    """Lemke's Algorithm B.1 as printed, for a model that does not vary over time."""
+    laws, log_densities = [ssm.initial], []
+    for t in range(1, len(y) + 1):
+        start = max(t - k, 0)
+        restart = ssm._replace(initial=laws[start])
+        log_density, mean, cov, _ = brute_force(restart, y[start:t])
+        earlier = brute_force(restart, y[start : t - 1])[0] if t - 1 > start else 0.0
+        laws.append(jt.Gaussian(mean, cov))
+        log_densities.append(log_density - earlier)
+    return np.array(log_densities), laws[1:]
+
+
+def random_cov(rng, *shape):
+    root = rng.normal(size=(*shape, shape[-1] + 2)) / np.sqrt(shape[-1] + 2)
+    return root @ np.swapaxes(root, -1, -2)
+
+
+def random_model(seed, d=2, n=4, dates=None, components=None, correlated=False):
+    """A model with nothing special about it. With `dates`, every field that can vary does."""
+    rng = np.random.default_rng(seed)
+    time = () if dates is None else (dates,)
+    shock = jt.Gaussian(rng.normal(size=(*time, d)), random_cov(rng, *time, d))
+    if components:
+        shock = jt.GaussianMixture(
+            rng.dirichlet(np.full(components, 3.0), time),
+            rng.normal(size=(*time, components, d)),
+            random_cov(rng, *time, components, d) * np.geomspace(0.3, 5, components)[:, None, None],
+        )
+    corr = random_cov(rng, n)
+    return jt.StateSpace(
+        initial=jt.Gaussian(rng.normal(size=d), random_cov(rng, d)),
+        transition=0.6 * np.eye(d) + 0.3 * rng.normal(size=(*time, d, d)) / np.sqrt(d),
+        shock=shock,
+        loading=rng.normal(size=(*time, n, d)),
+        offset=rng.normal(size=(*time, n)),
+        noise_var=rng.uniform(0.2, 2, (*time, n)),
+        noise_corr=corr / np.sqrt(np.outer(np.diag(corr), np.diag(corr))) if correlated else None,
+    )
+
+
+def ragged(seed, dates, n, missing=0.3):
+    """Observations with scattered holes, one empty row and one row with a single cell."""
+    rng = np.random.default_rng(seed)
+    y = 2 * rng.normal(size=(dates, n))
+    y[rng.uniform(size=y.shape) < missing] = np.nan
+    if missing:
+        y[1], y[2, 1:], y[2, 0] = np.nan, np.nan, 0.7
+    return y
+
+
+def central_difference(function, x, step=1e-5):
+    """The Jacobian of `function` at the vector `x`, with the derivatives along the last axis."""
+    columns = [(function(x + e) - function(x - e)) / (2 * step) for e in step * np.eye(len(x))]
+    return np.stack(columns, -1)

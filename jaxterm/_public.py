@@ -1,5 +1,9 @@
 """The public names. Everything else in the package may change between releases."""
 
+from jaxterm.api.fit import Fit, fit
+from jaxterm.data.example import example_yields
+from jaxterm.data.panel import YieldPanel
+from jaxterm.data.reading import read_yields
 from jaxterm.errors import InputError, ResultWarning
 from jaxterm.filters.gaussians import Gaussian, GaussianMixture
 from jaxterm.filters.kalman import kalman_filter
@@ -8,18 +12,63 @@ from jaxterm.filters.recursion import FilterResult
 from jaxterm.filters.simulation import simulate
 from jaxterm.filters.smoothing import kalman_smoother, sample_states
 from jaxterm.filters.state_space import StateSpace
+from jaxterm.inference.maximum import Maximum, maximize
+from jaxterm.models.base import Dynamics, Model
+from jaxterm.models.mixture_affine import MixtureAffine
+from jaxterm.models.parameter import Parameter
+from jaxterm.numerics.constraints import Interval, NonNegative, Positive, Real, Simplex
+from jaxterm.numerics.matrix_constraints import Correlation, Covariance, Stationary
+from jaxterm.numerics.priors import (
+    LKJ,
+    Beta,
+    Dirichlet,
+    Gamma,
+    InverseGamma,
+    InverseWishart,
+    LogNormal,
+    Normal,
+    OnVariance,
+)
 
 __all__ = [
+    "LKJ",
+    "Beta",
+    "Correlation",
+    "Covariance",
+    "Dirichlet",
+    "Dynamics",
     "FilterResult",
+    "Fit",
+    "Gamma",
     "Gaussian",
     "GaussianMixture",
     "InputError",
+    "Interval",
+    "InverseGamma",
+    "InverseWishart",
+    "LogNormal",
+    "Maximum",
+    "MixtureAffine",
+    "Model",
+    "NonNegative",
+    "Normal",
+    "OnVariance",
+    "Parameter",
+    "Positive",
+    "Real",
     "ResultWarning",
+    "Simplex",
     "StateSpace",
+    "Stationary",
+    "YieldPanel",
     "amf_filter",
+    "example_yields",
+    "fit",
     "gaussian_sum_filter",
     "kalman_filter",
     "kalman_smoother",
+    "maximize",
+    "read_yields",
     "sample_states",
     "simulate",
 ]

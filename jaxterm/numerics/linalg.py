@@ -6,6 +6,7 @@ elimination. The factorisations accept singular matrices, and their tolerances a
 """
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, Float, Int
 
@@ -59,6 +60,22 @@ def psd_solve(cov: Float[Array, "d d"], rhs: Float[Array, "d p"]) -> Float[Array
 
     table = jnp.concatenate([cov, rhs], axis=1)
     return lax.scan(eliminate, table, index, unroll=size <= SMALL)[0][:, size:]
+
+
+def lyapunov_operator(a: Float[Array, "d d"]) -> Float[Array, "m m"]:
+    """The matrix of `S -> S - a S a'`, acting on the lower triangle of a symmetric `S`."""
+    rows, columns = np.tril_indices(len(a))
+    direct = a[rows][:, rows] * a[columns][:, columns]
+    mirrored = a[rows][:, columns] * a[columns][:, rows]
+    return jnp.eye(len(rows)) - direct - mirrored * (rows != columns)[None, :]
+
+
+def stationary_cov(a: Float[Array, "d d"], shock_cov: Float[Array, "d d"]) -> Float[Array, "d d"]:
+    """The solution of `S = a S a' + shock_cov`."""
+    lower = np.tril_indices(len(a))
+    position = np.zeros(a.shape, int)
+    position[lower] = position.T[lower] = np.arange(len(lower[0]))
+    return jnp.linalg.solve(lyapunov_operator(a), shock_cov[lower])[position]
 
 
 def _is_pivot(pivot: Float[Array, ""], variance: Float[Array, ""]) -> Array:

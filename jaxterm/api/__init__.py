@@ -1,0 +1,1 @@
+"""`fit`, `sample`, `load` and their results. These only compose the layers below."""

@@ -1,0 +1,75 @@
+"""From a model and a panel to a target for the estimators."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxterm.data.panel import YieldPanel, require_panel
+from jaxterm.errors import InputError
+from jaxterm.inference.space import Space, Target
+from jaxterm.models.base import Model
+from jaxterm.models.parameter import Params
+from jaxterm.numerics.priors import Prior
+
+_FEWEST_DATES = 8
+
+
+@dataclass(frozen=True)
+class _LogDensities:
+    """Equal for equal models, unlike a bound method, so that they share compiled programs."""
+
+    model: Model
+
+    def __call__(self, params: Params, panel: YieldPanel) -> Float[Array, " T"]:
+        return self.model.filter(params, panel).log_densities
+
+
+@dataclass(frozen=True)
+class _Derived:
+    model: Model
+
+    def __call__(self, params: Params, panel: YieldPanel) -> Params:
+        return self.model.derived(params, panel)
+
+
+def model_target(
+    model: Model,
+    panel: YieldPanel,
+    fixed: Params | None = None,
+    priors: Mapping[str, Prior] | None = None,
+) -> Target:
+    """The model's likelihood on the panel."""
+    require_model(model)
+    require_panel(panel)
+    space = Space.of(model.parameters(panel), fixed, priors)
+    return Target(_LogDensities(model), _Derived(model), space, panel)
+
+
+def require_model(model: object) -> None:
+    if not isinstance(model, Model):
+        cure = f"{model.__name__}()" if isinstance(model, type) else "jt.Vasicek()"
+        raise InputError(f"model must be a model such as {cure}, got {model!r}.")
+    if type(model).__hash__ is None:
+        raise InputError(f"Declare {type(model).__name__} with @dataclass(frozen=True).")
+
+
+def require_informative(model: Model, panel: YieldPanel, parameters: int) -> None:
+    """Refuse a panel from which the model's likelihood can have no meaningful maximum."""
+    seen = ~np.isnan(panel.yields)
+    if seen.any(1).sum() < _FEWEST_DATES or seen.sum() <= parameters:
+        raise InputError(
+            f"The panel has {seen.sum()} yields on {seen.any(1).sum()} dates, too few for "
+            f"{parameters} parameters. Estimation needs at least {_FEWEST_DATES} dates, and more "
+            "yields than parameters."
+        )
+    if not seen.any(0).all():
+        blank = ", ".join(np.array(panel.labels)[~seen.any(0)])
+        raise InputError(
+            f"The panel has no yields at {blank} on these dates. "
+            "Leave that out with panel.select(maturities=...)."
+        )
+    if np.all(np.nanmax(panel.yields, axis=0) == np.nanmin(panel.yields, axis=0)):
+        raise InputError("The yields never change, so there is nothing to estimate.")
+    model.check(panel)

@@ -1,0 +1,1 @@
+"""Panels of yields and the reading of files. NumPy and pandas only."""

@@ -1,0 +1,258 @@
+"""A panel of yields by date and maturity."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxterm.data import grid
+from jaxterm.data.maturities import as_maturities, label
+from jaxterm.errors import InputError, require_choice, require_count
+
+UNITS = {"percent": 100.0, "decimal": 1.0, "basis-points": 1e4}
+"""How many of each unit make one."""
+
+
+class YieldPanel:
+    """Yields in decimals per year, continuously compounded, with NaN where one is missing.
+
+    Dates and maturities are sorted. If the dates lie on a grid, `frequency` names it and each
+    skipped period is a row of NaN. Otherwise `frequency` is None and the actual gaps count.
+    """
+
+    yields: Float[np.ndarray, "T n"]
+    frequency: str | None
+
+    def __init__(
+        self, dates: Any, maturities: Any, yields: Any, frequency: str | None = None
+    ) -> None:
+        days, years = _as_days(dates), as_maturities(maturities)
+        values = _as_table(yields, days, years)
+        rows, columns = np.argsort(days), np.argsort(years)
+        days, years, values = days[rows], years[columns], values[rows][:, columns]
+        _require_distinct(days, years)
+        grid.require_no_stray(days)
+        if frequency is None:
+            # Some daily files list weekends with nothing in them.
+            kept = ~(grid.is_weekend(days) & np.isnan(values).all(1))
+            if grid.infer_frequency(days[kept]) == "daily":
+                days, values = days[kept], values[kept]
+            frequency = grid.infer_frequency(days)
+        if frequency is not None:
+            require_choice("frequency", frequency, grid.STEPS)
+            days, rows = grid.fill_grid(days, frequency)
+            values, given = np.full((len(days), len(years)), np.nan), values
+            values[rows] = given
+        values.flags.writeable = False
+        self.yields, self.frequency = values, frequency
+        self._days, self._maturities = days, tuple(years.tolist())
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, units: str = "percent") -> "YieldPanel":
+        """A panel from a frame with dates as its index and maturities as its columns.
+
+        Columns are numbers of years or labels such as "3M". `units` is "percent", "decimal" or
+        "basis-points".
+        """
+        require_choice("units", units, UNITS)
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"frame must be a pandas DataFrame, got {type(frame).__name__}.")
+        named = [column for column in frame.columns if str(column).lower() == "date"]
+        frame = frame.set_index(named[0]) if named else frame
+        panel = cls(frame.index, frame.columns, frame)
+        return panel.with_yields(panel.yields / UNITS[units])
+
+    @classmethod
+    def empty(
+        cls, steps: int, maturities: Any, frequency: str = "monthly", start: Any = "2000-01-31"
+    ) -> "YieldPanel":
+        """A panel of zeros, for `model.simulate` to take its dates and maturities from."""
+        require_count("steps", steps)
+        require_choice("frequency", frequency, grid.STEPS)
+        days = grid.following(_as_days([start])[0], steps, frequency, inclusive=True)
+        years = as_maturities(maturities)
+        return cls(grid.as_dates(days), years, np.zeros((steps, len(years))), frequency)
+
+    @property
+    def dates(self) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(grid.as_dates(self._days), name="date").as_unit("us")
+
+    @property
+    def maturities(self) -> Float[np.ndarray, " n"]:
+        """In years."""
+        return np.array(self._maturities)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The maturities as labels such as "3M"."""
+        return tuple(map(label, self._maturities))
+
+    @property
+    def step(self) -> Any:
+        """The years since the date before: one number on a grid, else one for each date."""
+        if self.frequency is not None:
+            return grid.STEPS[self.frequency]
+        if len(self) == 1:
+            return grid.STEPS["daily"]
+        gaps = (self._days[1:] - self._days[:-1]) / grid.DAYS_PER_YEAR
+        return gaps[np.maximum(np.arange(len(self)) - 1, 0)]
+
+    def to_frame(self, units: str = "percent") -> pd.DataFrame:
+        """The yields as a frame, which `from_frame` reads back."""
+        require_choice("units", units, UNITS)
+        return pd.DataFrame(np.asarray(self.yields) * UNITS[units], self.dates, list(self.labels))
+
+    def with_yields(self, yields: Any) -> "YieldPanel":
+        """The same dates and maturities with other yields, which may be traced by JAX."""
+        if np.shape(yields) != self.yields.shape:
+            raise InputError(f"yields must have shape {self.yields.shape}, got {np.shape(yields)}.")
+        if isinstance(yields, np.ndarray | list | pd.DataFrame):
+            yields = _as_table(yields, np.asarray(self._days), self.maturities, may_be_blank=True)
+            yields.flags.writeable = False
+        panel = copy.copy(self)
+        panel.yields = yields
+        return panel
+
+    def select(
+        self,
+        start: Any = None,
+        end: Any = None,
+        maturities: Any = None,
+        frequency: str | None = None,
+    ) -> "YieldPanel":
+        """Part of the panel. `start` and `end` are inclusive: "1998" ends on 31 December.
+
+        A `frequency` keeps each period's last date that has any of the selected maturities.
+        "daily" drops weekends.
+        """
+        columns = slice(None) if maturities is None else self._columns(as_maturities(maturities))
+        days, values = np.asarray(self._days), np.asarray(self.yields)[:, columns]
+        kept = (days >= _bound(start, "start")) & (days <= _bound(end, "end"))
+        kept &= ~np.isnan(values).all(1)
+        if frequency is not None:
+            require_choice("frequency", frequency, grid.STEPS)
+            if self.frequency is not None and grid.STEPS[frequency] < self.step:
+                raise InputError(
+                    f"The panel is {self.frequency}, so it cannot be made {frequency}."
+                )
+            if frequency == "daily":
+                kept &= ~grid.is_weekend(days)
+        if not kept.any():
+            raise InputError(f"The selection is empty: the panel is {self}.")
+        days, values = days[kept], values[kept]
+        if frequency not in (None, self.frequency):
+            last = np.append(np.diff(grid.calendar_periods(days, frequency)) > 0, True)
+            days, values = days[last], values[last]
+        frequency = frequency or self.frequency
+        return YieldPanel(grid.as_dates(days), self.maturities[columns], values, frequency)
+
+    def __len__(self) -> int:
+        return self.yields.shape[-2]
+
+    def __str__(self) -> str:
+        first, last = grid.as_dates(np.asarray(self._days)[[0, -1]])
+        labels = (
+            self.labels if len(self.labels) <= 20 else (*self.labels[:9], "...", self.labels[-1])
+        )
+        return (
+            f"{len(self)} {self.frequency or 'irregular'} dates from {first} to {last}, "
+            f"maturities {' '.join(labels)}"
+        )
+
+    def __repr__(self) -> str:
+        return f"<YieldPanel: {self}>" if isinstance(self._days, np.ndarray) else "<YieldPanel>"
+
+    def _columns(self, wanted: Float[np.ndarray, " m"]) -> np.ndarray:
+        matches = np.isclose(wanted[:, None], self.maturities, rtol=1e-4)
+        if not matches.any(1).all():
+            absent = ", ".join(map(label, wanted[~matches.any(1)]))
+            raise InputError(
+                f"The panel has no maturity {absent}. It has {', '.join(self.labels)}; "
+                "a bare number means years."
+            )
+        return np.unique(matches.argmax(1))
+
+    def _flatten(self) -> tuple[tuple, tuple]:
+        return (self.yields, self._days), (self._maturities, self.frequency)
+
+    @classmethod
+    def _unflatten(cls, static: tuple, leaves: Any) -> "YieldPanel":
+        panel = object.__new__(cls)
+        (panel.yields, panel._days), (panel._maturities, panel.frequency) = leaves, static
+        return panel
+
+
+def require_panel(panel: object) -> None:
+    if not isinstance(panel, YieldPanel):
+        raise InputError(
+            f"panel must be a jt.YieldPanel, got {type(panel).__name__}. "
+            "Make one with jt.read_yields(path) or jt.YieldPanel.from_frame(frame)."
+        )
+
+
+def _as_days(dates: Any) -> grid.Days:
+    index = pd.Index(dates)
+    if not len(index):
+        raise InputError("The panel is empty: it has no dates.")
+    try:
+        if pd.api.types.is_numeric_dtype(index):
+            raise ValueError(f"got numbers such as {index[0]}")
+        if isinstance(index, pd.PeriodIndex):
+            index = index.to_timestamp(how="end")
+        stamps = pd.to_datetime(index, format="ISO8601").tz_localize(None)
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"Dates must be timestamps or text such as 2024-01-31: {str(error).splitlines()[0]}. "
+            "jt.read_yields understands other spellings."
+        ) from None
+    if stamps.hasnans:
+        raise InputError(f"The date in row {stamps.isna().argmax()} is missing.")
+    return stamps.to_numpy().astype("datetime64[D]").astype(np.int64)
+
+
+def _as_table(
+    yields: Any, days: grid.Days, years: np.ndarray, may_be_blank: bool = False
+) -> Float[np.ndarray, "T n"]:
+    try:
+        framed = isinstance(yields, pd.DataFrame)
+        values = np.array(yields.to_numpy(float, na_value=np.nan) if framed else yields, float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"Yields must be numbers, with NaN for a missing one: {error}.") from None
+    if values.shape != (len(days), len(years)):
+        raise InputError(
+            f"yields must have a row for each of {len(days)} dates and a column for each of "
+            f"{len(years)} maturities, got shape {values.shape}."
+        )
+    if np.isinf(values).any():
+        row, column = np.argwhere(np.isinf(values))[0]
+        raise InputError(
+            f"The {label(years[column])} yield of {grid.as_dates(days[row])} is infinite. "
+            "Mark a missing yield with NaN."
+        )
+    if np.isnan(values).all() and not may_be_blank:
+        raise InputError("The panel is empty: every yield is missing.")
+    return values
+
+
+def _require_distinct(days: grid.Days, years: np.ndarray) -> None:
+    if np.any(np.diff(days) == 0):
+        twice = grid.as_dates(days[np.diff(days).argmin()])
+        raise InputError(f"The date {twice} appears twice. Keep one row for each date.")
+    if np.any(np.diff(years) < 1e-9):
+        repeated = label(years[np.diff(years).argmin()])
+        raise InputError(f"The maturity {repeated} appears twice. Keep one column for each.")
+
+
+def _bound(date: Any, side: str) -> float:
+    """The first or last day of the year, month or day that `date` names."""
+    if date is None:
+        return -np.inf if side == "start" else np.inf
+    try:
+        period = pd.Period(str(date)) if isinstance(date, str | int) else pd.Period(date, "D")
+        return period.asfreq("D", how=side).ordinal
+    except (ValueError, TypeError, AttributeError):
+        raise InputError(
+            f"{side} must be a date such as '1998', '1998-06' or '1998-06-30', got {date!r}."
+        ) from None

@@ -1,0 +1,1 @@
+"""Estimation that works for any log-density over declared parameters."""

@@ -1,0 +1,70 @@
+"""The shape of the loss around a point, by differencing its exact gradient.
+
+Differences need no second compilation, which for a Hessian costs more than a whole search. They are
+taken along a basis in which the loss is nearly round, so one step size suits every direction.
+"""
+
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from jaxterm.inference.lbfgs import Point, descend
+from jaxterm.inference.space import Target
+from jaxterm.models.parameter import Params
+
+Matrix = Float[np.ndarray, "p p"]
+
+DIFFERENCE = 1e-3
+"""The step of a difference, in units of the basis."""
+
+
+class Curvature(NamedTuple):
+    """Derivatives with respect to the coordinates, which run along the last axis."""
+
+    hessian: Matrix
+    scores: Float[np.ndarray, "T p"]
+    slopes: Params
+
+
+def point_at(target: Target, z: Float[np.ndarray, " p"]) -> Point:
+    return jax.tree.map(np.asarray, descend(target, z, np.eye(len(z)), 1)[0])
+
+
+def rough_hessian(target: Target, point: Point, basis: Matrix) -> Matrix:
+    """The Hessian by forward differences, good enough to steer by."""
+    ahead = [_beside(target, point, direction).gradient for direction in DIFFERENCE * basis.T]
+    return _unwhitened((np.array(ahead) - point.gradient) / DIFFERENCE @ basis, basis)
+
+
+def curvature(target: Target, point: Point, basis: Matrix) -> Curvature:
+    """The Hessian, the terms' scores and the reported values' slopes, by central differences."""
+    ahead, behind = (
+        [_beside(target, point, direction)[2:] for direction in sign * DIFFERENCE * basis.T]
+        for sign in (1, -1)
+    )
+    stacked = [jax.tree.map(lambda *x: np.stack(x, -1), *side) for side in (ahead, behind)]
+    inverse = np.linalg.inv(basis)
+    with np.errstate(invalid="ignore", over="ignore"):
+        gradients, terms, reported = jax.tree.map(lambda a, b: (a - b) / (2 * DIFFERENCE), *stacked)
+        scores, slopes = jax.tree.map(lambda x: x @ inverse, (terms, reported))
+    return Curvature(_unwhitened(basis.T @ gradients, basis), scores, slopes)
+
+
+def whitening(hessian: Matrix, least: float) -> Matrix:
+    """A basis in which the Hessian is the identity, taking each curvature as at least `least`."""
+    values, vectors = np.linalg.eigh(hessian)
+    # Curvatures below the rounding error of the largest cannot be told from zero.
+    least = max(least, 1e-14 * np.abs(values).max(initial=0))
+    return vectors / np.sqrt(np.maximum(np.abs(values), least))
+
+
+def _beside(target: Target, point: Point, offset: Float[np.ndarray, " p"]) -> Point:
+    other = point_at(target, point.z + offset)
+    return other if np.isfinite(other.loss) else point
+
+
+def _unwhitened(hessian: Matrix, basis: Matrix) -> Matrix:
+    inverse = np.linalg.inv(basis)
+    return inverse.T @ (hessian + hessian.T) @ inverse / 2

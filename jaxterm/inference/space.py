@@ -1,0 +1,193 @@
+"""The map between declared parameters and one flat vector of unconstrained coordinates."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxterm.errors import InputError
+from jaxterm.models.parameter import Parameter, Params, require_allowed, require_known, shaped
+from jaxterm.numerics.constraints import Mask
+from jaxterm.numerics.priors import Prior
+
+Coordinates = Float[np.ndarray | Array, " p"]
+
+
+@dataclass(frozen=True)
+class Slot:
+    """A declaration without its fixed values, which are data and so cause no recompilation."""
+
+    name: str
+    parameter: Parameter
+    pinned_entries: tuple[bool, ...]
+
+    @property
+    def pinned(self) -> Mask:
+        return np.array(self.pinned_entries).reshape(self.parameter.shape)
+
+    @property
+    def free(self) -> Mask:
+        return np.asarray(self.parameter.constraint.free(self.pinned))
+
+    def prior_at(self, value: Array) -> Float[Array, "..."]:
+        """The prior's log-density, entry by entry or for the whole value."""
+        prior, shape = self.parameter.prior, self.parameter.shape
+        if not callable(prior):
+            raise InputError(
+                f"{self.name} needs a prior such as jt.Normal(0, 1), or a function that gives a "
+                f"log-density, got {prior!r}."
+            )
+        try:
+            terms = prior(value)
+        except (ValueError, TypeError) as error:
+            raise InputError(
+                f"The prior of {self.name}, of shape {shape}, failed: {error}"
+            ) from error
+        if jnp.shape(terms) not in ((), shape):
+            raise InputError(
+                f"The prior of {self.name} must give one log-density or one for each entry of "
+                f"shape {shape}, got shape {jnp.shape(terms)}."
+            )
+        return terms
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Space:
+    """Declared parameters, some of whose entries are pinned to given values."""
+
+    slots: tuple[Slot, ...] = field(metadata={"static": True})
+    pins: Params
+
+    @classmethod
+    def of(
+        cls,
+        declared: Mapping[str, Parameter],
+        fixed: Params | None = None,
+        priors: Mapping[str, Prior] | None = None,
+    ) -> "Space":
+        require_known("parameters", declared, declared)
+        fixed, priors = {} if fixed is None else fixed, {} if priors is None else priors
+        require_known("fixed", fixed, declared)
+        require_known("priors", priors, declared)
+        slots, pins = [], {}
+        for name, parameter in declared.items():
+            if not isinstance(parameter, Parameter):
+                raise InputError(f"{name} must be declared as a jt.Parameter, got {parameter!r}.")
+            values = _pins(name, parameter, fixed.get(name, np.nan))
+            bare = replace(parameter, fixed=None, prior=priors.get(name, parameter.prior))
+            slots.append(Slot(name, bare, tuple(~np.isnan(values.ravel()))))
+            pins[name] = np.nan_to_num(values)
+        return cls(tuple(slots), pins)
+
+    @property
+    def size(self) -> int:
+        return sum(int(slot.free.sum()) for slot in self.slots)
+
+    def entries(self) -> Iterator[tuple[Slot, tuple[int, ...]]]:
+        """The entry to which each coordinate belongs."""
+        for slot in self.slots:
+            yield from ((slot, tuple(index)) for index in np.argwhere(slot.free))
+
+    def constrain(self, z: Coordinates) -> tuple[Params, Float[Array, ""]]:
+        """The parameters at `z`, and the log-determinant of the map there."""
+        params, log_volume, used = {}, jnp.zeros(()), 0
+        for slot in self.slots:
+            free, pins = slot.free, self.pins[slot.name]
+            if not free.any():
+                params[slot.name] = pins if slot.pinned.all() else _constant(slot, pins)
+                continue
+            own = jnp.asarray(z)[used : (used := used + int(free.sum()))]
+            # A gather is cheaper to compile than the scatter that `at[].set` would be.
+            own = own if free.all() else jnp.where(free.ravel(), own[free.cumsum() - 1], 0.0)
+            value, terms = slot.parameter.constraint.forward(
+                own.reshape(free.shape), pins, slot.pinned
+            )
+            if slot.parameter.relative_to is not None:
+                shift, scale = slot.parameter.relative_to(params)
+                value, terms = shift + scale * value, terms + jnp.log(scale)
+            params[slot.name] = jnp.where(slot.pinned, pins, value) if slot.pinned.any() else value
+            log_volume += _total(terms, free)
+        return params, log_volume
+
+    def unconstrain(self, params: Params) -> Float[np.ndarray, " p"]:
+        """The coordinates of `params`, moved into range. Absent names get coordinate zero."""
+        parts, known = [np.zeros(0)], {}
+        for slot in self.slots:
+            parameter = slot.parameter
+            if slot.name not in params and not slot.pinned.any():
+                parts.append(np.zeros(slot.free.sum()))
+                continue
+            given = shaped(slot.name, params.get(slot.name, 0.0), parameter.shape)
+            value = known[slot.name] = np.where(slot.pinned, self.pins[slot.name], given)
+            if parameter.relative_to is not None:
+                shift, scale = parameter.relative_to(known)
+                value = np.asarray((value - shift) / scale)
+            if slot.free.any():
+                parts.append(
+                    np.asarray(parameter.constraint.inverse(value, slot.pinned))[slot.free]
+                )
+        return np.concatenate(parts)
+
+    def log_prior(self, params: Params) -> Float[Array, ""]:
+        """The log-density of the priors at `params`, up to a constant."""
+        total = jnp.zeros(())
+        for slot in self.slots:
+            if slot.free.any():
+                total += _total(slot.prior_at(params[slot.name]), slot.free)
+        return total
+
+
+def _total(terms: Array, free: Mask) -> Float[Array, ""]:
+    """The sum of entrywise terms over the free entries, or the one term for the whole array."""
+    return jnp.where(free, terms, 0.0).sum() if jnp.ndim(terms) else terms
+
+
+def _constant(slot: Slot, pins: Array) -> Array:
+    return slot.parameter.constraint.forward(jnp.zeros_like(pins), pins, slot.pinned)[0]
+
+
+def _pins(name: str, parameter: Parameter, fixed: Any) -> np.ndarray:
+    """The user's fixed values laid over the model's own, with NaN at the entries to estimate."""
+    asked = np.asarray(shaped(f"fixed[{name!r}]", fixed, parameter.shape))
+    values = np.where(np.isnan(asked), parameter.pins(), asked)
+    pinned, constraint = ~np.isnan(values), parameter.constraint
+    if pinned.any() and not pinned.all() and not constraint.entrywise:
+        raise InputError(f"{name} can be fixed only as a whole, but its fixed value holds NaN.")
+    if pinned.any():
+        require_allowed(f"fixed[{name!r}]", values if pinned.all() else values[pinned], parameter)
+    return values
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Target:
+    """A log-likelihood to maximise or to sample under. Only arrays count as data for `jit`.
+
+    `log_densities(params, data)` gives the total or its independent terms. `derived(params, data)`
+    gives further quantities to report. Both must be hashable.
+    """
+
+    log_densities: Callable[[Params, Any], Array] = field(metadata={"static": True})
+    derived: Callable[[Params, Any], Params] | None = field(metadata={"static": True})
+    space: Space
+    data: Any
+    with_prior: bool = field(default=False, metadata={"static": True})
+
+    def terms(self, z: Coordinates) -> tuple[Float[Array, ""], tuple[Float[Array, " T"], Params]]:
+        """The log-density at `z`, with the likelihood's terms and the parameters."""
+        params, log_volume = self.space.constrain(z)
+        terms = jnp.ravel(self.log_densities(params, self.data))
+        prior = self.space.log_prior(params) + log_volume if self.with_prior else 0.0
+        return terms.sum() + prior, (terms, params)
+
+    def log_density(self, z: Coordinates) -> Float[Array, ""]:
+        return self.terms(z)[0]
+
+    def reported(self, params: Params) -> Params:
+        """The parameters, followed by the derived quantities."""
+        return {**params, **(self.derived(params, self.data) if self.derived else {})}

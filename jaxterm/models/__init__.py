@@ -1,0 +1,1 @@
+"""Models: their parameters, prices and state-space forms. No estimation code."""

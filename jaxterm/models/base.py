@@ -1,0 +1,183 @@
+"""What a model must say about itself, and what follows from that.
+
+y_t = offset + loading @ x_t + noise_t          from `pricing`
+x_t = transition @ x_{t-1} + shock_t            from `dynamics`
+"""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxterm.data.maturities import as_maturities
+from jaxterm.data.panel import YieldPanel, require_panel
+from jaxterm.errors import InputError
+from jaxterm.filters.checks import require_finite
+from jaxterm.filters.gaussians import Gaussian, GaussianMixture
+from jaxterm.filters.kalman import kalman_filter
+from jaxterm.filters.recursion import FilterResult
+from jaxterm.filters.simulation import draw, propagate
+from jaxterm.filters.state_space import StateSpace
+from jaxterm.models.parameter import Parameter, Params, checked_params, require_known
+from jaxterm.numerics.arrays import as_floats, as_key, is_concrete
+
+# A panel passes through `jit` and `vmap` with its yields as data, so a new panel of the same shape
+# compiles nothing. The registration is here because the data package does not import JAX.
+jax.tree_util.register_pytree_node(YieldPanel, YieldPanel._flatten, YieldPanel._unflatten)
+
+Step = Float[Array, "*time"] | float
+"""The years from one date to the next: one number on a regular grid, else one for each date."""
+Maturities = Float[np.ndarray, " n"]
+Pricing = tuple[Float[Array, " n"], Float[Array, "n d"]]
+"""The offset and the loadings of yields on the factors."""
+
+
+class Dynamics(NamedTuple):
+    """The law of the factors, with the meaning that these fields have in `StateSpace`."""
+
+    initial: Gaussian
+    transition: Float[Array, "*time d d"]
+    shock: Gaussian | GaussianMixture
+
+
+class Model:
+    """The base of all models. Subclass it as a frozen dataclass.
+
+    Define `parameters`, `pricing` and `dynamics`, and name the measurement errors' standard
+    deviation `noise_sd`. Everything else has a default. Compiled programs are cached by model, so
+    a model must not change once it is made.
+    """
+
+    quasi_likelihood: ClassVar[bool] = False
+    """Whether `filter` gives a quasi-likelihood, which calls for sandwich errors."""
+
+    def parameters(self, panel: YieldPanel) -> dict[str, Parameter]:
+        """The declarations. They may depend on the maturities and frequency, not on the yields."""
+        raise NotImplementedError(f"{type(self).__name__} must define parameters(panel).")
+
+    def pricing(self, params: Params, maturities: Maturities) -> Pricing:
+        """The offset (n,) and the loadings (n, d) that turn factors into yields."""
+        raise NotImplementedError(f"{type(self).__name__} must define pricing(params, maturities).")
+
+    def dynamics(self, params: Params, step: Step) -> Dynamics:
+        """The law of the factors over `step` years."""
+        raise NotImplementedError(f"{type(self).__name__} must define dynamics(params, step).")
+
+    def starts(self, panel: YieldPanel) -> Iterator[Params]:
+        """Starting values for a search, best first. Names that are left out get a neutral value."""
+        yield {}
+
+    def check(self, panel: YieldPanel) -> None:
+        """Raise `InputError` if this model cannot be estimated from the panel's yields."""
+
+    def derived(self, params: Params, panel: YieldPanel) -> Params:
+        """Further quantities for summaries to report with their uncertainty."""
+        return {}
+
+    def cautions(self, params: Params, panel: YieldPanel) -> list[str]:
+        """Reasons to distrust these estimates that only the model can know."""
+        return []
+
+    def canonical(self, params: Params) -> Params:
+        """The same model with its factors in their conventional order."""
+        return params
+
+    def state_space(self, params: Params, panel: YieldPanel) -> StateSpace:
+        """The model in state-space form, on the panel's dates and maturities."""
+        params = self._checked(params, panel)
+        offset, loading = self.pricing(params, panel.maturities)
+        noise_var = jnp.broadcast_to(params["noise_sd"] ** 2, panel.maturities.shape)
+        return StateSpace(*self.dynamics(params, panel.step), loading, noise_var, offset)
+
+    def filter(self, params: Params, panel: YieldPanel) -> FilterResult:
+        """Run the filter that defines the model's likelihood."""
+        return kalman_filter(self.state_space(params, panel), panel.yields)
+
+    def log_likelihood(self, params: Params, panel: YieldPanel) -> Float[Array, ""]:
+        """The log-density of the decimal yields, constant included."""
+        total, terms = _log_likelihood(self, self._checked(params, panel), panel)
+        require_finite(terms, "The log-likelihood")
+        return total
+
+    def yields(
+        self, params: Params, factors: Float[Array, "*batch d"], maturities: Any
+    ) -> Float[Array, "*batch n"]:
+        """Yields without measurement error, at maturities in years or with labels such as "3M"."""
+        maturities = as_maturities(maturities) if is_concrete(maturities) else maturities
+        offset, loading = self.pricing(self._checked_without_panel(params), maturities)
+        factors = as_floats("factors", factors)
+        if factors.shape[-1:] != loading.shape[1:]:
+            raise InputError(
+                f"factors must have {loading.shape[1]} entries along its last axis, "
+                f"got shape {factors.shape}."
+            )
+        signal = factors @ loading.T
+        return signal + jnp.broadcast_to(offset, signal.shape)
+
+    def simulate(
+        self, key: PRNGKeyArray, params: Params, panel: YieldPanel
+    ) -> tuple[Float[Array, "T d"], YieldPanel]:
+        """Factors and a panel drawn from the model, with the dates and holes of `panel`."""
+        factors, yields = _simulate(self, as_key(key), self._checked(params, panel), panel)
+        return factors, panel.with_yields(np.asarray(yields) if is_concrete(yields) else yields)
+
+    def draw_start(self, key: PRNGKeyArray, params: Params, step: Step) -> Float[Array, " d"]:
+        """The factors one step before the first date."""
+        return draw(key, self.dynamics(params, step).initial, 1)[0]
+
+    def draw_factors(
+        self, key: PRNGKeyArray, params: Params, start: Float[Array, " d"], step: Step, count: int
+    ) -> Float[Array, "count d"]:
+        """The factors on the `count` dates that follow `start`."""
+        _, transition, shock = self.dynamics(params, step)
+        return propagate(start, transition, draw(key, shock, count))
+
+    def draw_noise(
+        self, key: PRNGKeyArray, params: Params, shape: tuple[int, int]
+    ) -> Float[Array, "T n"]:
+        """Measurement errors, by date and maturity."""
+        return jax.random.normal(key, shape) * jnp.broadcast_to(params["noise_sd"], shape)
+
+    def _checked(self, params: Params, panel: YieldPanel) -> Params:
+        require_panel(panel)
+        return checked_params(params, self.parameters(panel))
+
+    def _checked_without_panel(self, params: Params) -> Params:
+        """Check the parameters that are declared alike on every panel, and pass the rest on."""
+        require_known("params", params, params)
+        declared = self.parameters(YieldPanel.empty(1, [1.0]))
+        declared.pop("noise_sd", None)
+        known = {name: params[name] for name in declared if name in params}
+        return {**params, **checked_params(known, declared)}
+
+
+@partial(jax.jit, static_argnums=0)
+def _log_likelihood(model: Model, params: Params, panel: YieldPanel) -> tuple[Array, Array]:
+    return model.filter(params, panel)[:2]
+
+
+@partial(jax.jit, static_argnums=0)
+def _simulate(
+    model: Model, key: PRNGKeyArray, params: Params, panel: YieldPanel
+) -> tuple[Array, Array]:
+    start_key, path_key, noise_key = jax.random.split(key, 3)
+    start = model.draw_start(start_key, params, panel.step)
+    factors = model.draw_factors(path_key, params, start, panel.step, len(panel))
+    noise = model.draw_noise(noise_key, params, panel.yields.shape)
+    yields = model.yields(params, factors, panel.maturities) + noise
+    return factors, jnp.where(jnp.isnan(panel.yields), jnp.nan, yields)
+
+
+def require_grid(model: Model, panel: YieldPanel) -> float:
+    """The step of a panel for a discrete-time model."""
+    if panel.frequency is None:
+        raise InputError(
+            f"{type(model).__name__} is a discrete-time model and needs regular dates, but these "
+            "lie on no grid. Resample with panel.select(frequency='monthly'), 'weekly' or 'daily', "
+            "or use a continuous-time model such as Vasicek."
+        )
+    return float(panel.step)

@@ -1,0 +1,252 @@
+"""The discrete-time affine model with mixture shocks (Lemke 2005, section 3).
+
+With factors in decimals per year and a period of `step` years,
+
+    x_t = diag(persistence) x_{t-1} + u_t,     u_t ~ sum_b weights_b N(mu_b, V_b),  E u_t = 0
+    r_t = mean_rate + sum(x_t),                -log M_{t+1} = const + step r_t + lambda' u_{t+1}.
+
+Proposition 3.1 gives the `n`-period yield `(A_n + B_n' x_t) / (n step)`, where
+
+    B_n = step (1 - persistence^n) / (1 - persistence)
+    A_{n+1} = A_n + step mean_rate - K(lambda + B_n) + K(lambda),     K(s) = log E exp(-s' u).
+
+`risk_price` is `lambda sd(u) / sqrt(step)`, a Sharpe ratio per year. A negative one raises long
+yields. `mean_rate` stands in for the paper's `delta`, which is bound up with the risk prices.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxterm.data.grid import STEPS
+from jaxterm.data.maturities import as_maturities, label
+from jaxterm.data.panel import YieldPanel
+from jaxterm.errors import InputError, require_count
+from jaxterm.filters.gaussians import Gaussian, GaussianMixture
+from jaxterm.filters.mixture import amf_filter
+from jaxterm.filters.recursion import FilterResult
+from jaxterm.filters.state_space import StateSpace
+from jaxterm.models.base import Dynamics, Maturities, Model, Pricing, Step, require_grid
+from jaxterm.models.least_squares import exponential_factors, rough_panel
+from jaxterm.models.mixture_shocks import ComponentDeviations, change_cumulants
+from jaxterm.models.noise import (
+    noise_parameter,
+    require_identified,
+    require_noise,
+    with_noise_starts,
+)
+from jaxterm.models.parameter import Parameter, Params
+from jaxterm.numerics.arrays import ROUNDING, is_concrete
+from jaxterm.numerics.constraints import Interval, Positive, Real, Simplex
+from jaxterm.numerics.linalg import outer
+from jaxterm.numerics.matrix_constraints import Correlation
+from jaxterm.numerics.priors import LKJ, Dirichlet, LogNormal, Normal
+
+
+@dataclass(frozen=True)
+class MixtureAffine(Model):
+    """An affine model whose factors' shocks are a mixture of `components` normal laws.
+
+    `mixed` lists the factors whose variance differs between components, and `priced` those with a
+    price of risk; `None` means all. Factors are ordered slowest first, and components calmest first
+    by the last mixed factor. `k` is the degree of the AMF filter. `correlated` adds a `correlation`
+    that all components share, and `skewed` adds a `shock_mean` for each component after the first.
+
+    `min_weight` and `max_variance_ratio` keep estimates off a ridge of the likelihood on which a
+    rare, enormous component serves only to bend the mean yield curve.
+
+    On a panel that is not monthly, the parameters include its period as a fixed `step`.
+    """
+
+    factors: int = 2
+    components: int = 2
+    mixed: tuple[int, ...] | None = None
+    priced: tuple[int, ...] | None = None
+    k: int = 1
+    noise: str = "common"
+    correlated: bool = False
+    skewed: bool = False
+    min_weight: float = 0.01
+    max_variance_ratio: float = 100.0
+
+    def __post_init__(self) -> None:
+        for name in ("factors", "components", "k"):
+            require_count(name, getattr(self, name))
+        require_noise(self.noise)
+        for name in ("mixed", "priced"):
+            object.__setattr__(self, name, _factor_indices(name, getattr(self, name), self.factors))
+        if self.components > 1 and self.mixed == ():
+            raise InputError("mixed is empty, so the components are alike. Use components=1.")
+        if not 0 <= self.min_weight < 1 / self.components:
+            raise InputError(f"min_weight must be from 0 to 1 / components, got {self.min_weight}.")
+        if not 1 < self.max_variance_ratio < np.inf:
+            raise InputError(
+                f"max_variance_ratio must be finite and above 1, got {self.max_variance_ratio}."
+            )
+
+    def parameters(self, panel: YieldPanel) -> dict[str, Parameter]:
+        step, d, count = require_grid(self, panel), self.factors, self.components
+        _require_whole_periods(panel.maturities, step)
+        mixed, typical = self._among(self.mixed), 0.01 * np.sqrt(step)
+        declared = {
+            "persistence": Parameter((d,), Interval(-1, 1, "decreasing"), _SpeedPrior(step)),
+            "shock_sd": Parameter(
+                (count, d),
+                ComponentDeviations(mixed, self.max_variance_ratio),
+                LogNormal(typical, 1.5),
+            ),
+            "weights": Parameter(
+                (count,), Simplex(self.min_weight), Dirichlet(2), 1.0 if count == 1 else None
+            ),
+        }
+        if self.correlated and d > 1:
+            declared["correlation"] = Parameter((d, d), Correlation(), LKJ(2))
+        if self.skewed and count > 1:
+            unmixed = np.where(mixed, np.nan, 0.0)
+            declared["shock_mean"] = Parameter(
+                (count - 1, d), Real(typical), Normal(0, 2 * typical), unmixed
+            )
+        unpriced = np.where(self._among(self.priced), np.nan, 0.0)
+        declared["risk_price"] = Parameter((d,), Real(0.3), Normal(0, 1), unpriced)
+        declared["mean_rate"] = Parameter((), Real(0.01), Normal(0.04, 0.1))
+        declared["noise_sd"] = noise_parameter(self.noise, panel)
+        if step != STEPS["monthly"]:
+            declared["step"] = Parameter((), Positive(), fixed=step)
+        return declared
+
+    def shock(self, params: Params) -> GaussianMixture:
+        """The law of one period's shock to the factors."""
+        weights, sd = jnp.asarray(params["weights"]), jnp.asarray(params["shock_sd"])
+        means = jnp.zeros_like(sd)
+        if "shock_mean" in params:
+            first = -(weights[1:] @ params["shock_mean"]) / weights[0]
+            means = jnp.concatenate([first[None], params["shock_mean"]])
+        correlation = jnp.asarray(params.get("correlation", np.eye(self.factors)))
+        return GaussianMixture(weights, means, outer(sd, sd) * correlation[None])
+
+    def dynamics(self, params: Params, step: Step) -> Dynamics:
+        persistence, shock = params["persistence"], self.shock(params)
+        cov = shock.moments().cov / (1 - outer(persistence, persistence))
+        return Dynamics(Gaussian(jnp.zeros(self.factors), cov), jnp.diag(persistence), shock)
+
+    def pricing(self, params: Params, maturities: Maturities) -> Pricing:
+        step = params.get("step", STEPS["monthly"])
+        if not is_concrete(maturities):
+            raise InputError("MixtureAffine needs concrete maturities: they set a loop's length.")
+        if is_concrete(step):
+            _require_whole_periods(maturities, float(step))
+        horizon = round(max(maturities) / (float(step) if is_concrete(step) else STEPS["daily"]))
+        periods = jnp.round(maturities / step).astype(int)
+        shock = self.shock(params)
+        price = params["risk_price"] * (step / jnp.diagonal(shock.moments().cov)) ** 0.5
+        exposure = step * _geometric_sums(params["persistence"], horizon)
+        generating = jax.vmap(_log_generating, (None, 0))(shock, price[None, :] + exposure)
+        premium = jnp.cumsum(generating[0] - generating)[periods - 1]
+        return params["mean_rate"] + premium / maturities, exposure[periods] / maturities[:, None]
+
+    def state_space(self, params: Params, panel: YieldPanel) -> StateSpace:
+        params = self._checked(params, panel)
+        if "step" in params and not is_concrete(params["step"]):
+            params["step"] = panel.step
+        if abs(params.get("step", panel.step) / panel.step - 1) > ROUNDING:
+            raise InputError(
+                f"These parameters are for a period of {params['step']:.4g} years, but the panel "
+                f"is {panel.frequency}. Resample it with panel.select(frequency=...)."
+            )
+        return super().state_space(params, panel)
+
+    def filter(self, params: Params, panel: YieldPanel) -> FilterResult:
+        return amf_filter(self.state_space(params, panel), panel.yields, self.k)
+
+    def change_moments(
+        self, params: Params, maturities: Any
+    ) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+        """The standard deviation and excess kurtosis of one-period changes in the model's yields.
+
+        They are those of the stationary law, without measurement error.
+        """
+        params = self._checked_without_panel(params)
+        loading = self.pricing(params, as_maturities(maturities))[1]
+        variance, fourth = change_cumulants(self.shock(params), params["persistence"], loading)
+        return jnp.sqrt(variance), fourth / variance**2
+
+    def derived(self, params: Params, panel: YieldPanel) -> Params:
+        return {"half_life": -panel.step * np.log(2) / jnp.log(jnp.abs(params["persistence"]))}
+
+    def check(self, panel: YieldPanel) -> None:
+        require_identified(panel, self.factors)
+
+    def starts(self, panel: YieldPanel) -> Iterator[Params]:
+        rough, mixed = rough_panel(panel), np.array(self._among(self.mixed))
+        spread = min(3.0, self.max_variance_ratio**0.25)
+        scales = np.geomspace(1, spread, self.components)[:, None] ** mixed
+        weights = np.geomspace(1, 0.2, self.components)
+        weights /= weights.sum()
+        scales /= np.sqrt(weights @ scales**2)
+        starts = (
+            {
+                "persistence": np.exp(-guess.speeds * panel.step),
+                "shock_sd": scales * guess.volatility * np.sqrt(panel.step),
+                "weights": weights,
+                "correlation": guess.correlation,
+                "mean_rate": rough.yields[:, 0].mean(),
+                "noise_sd": guess.noise_sd,
+            }
+            for guess in exponential_factors(rough, self.factors)
+        )
+        return with_noise_starts(starts, self.noise, rough.yields, self.factors)
+
+    def _among(self, indices: tuple[int, ...] | None) -> tuple[bool, ...]:
+        return tuple(indices is None or i in indices for i in range(self.factors))
+
+
+@dataclass(frozen=True)
+class _SpeedPrior:
+    """A log-normal prior on `(1 - persistence) / step`, the same at every frequency."""
+
+    step: float
+
+    def __call__(self, persistence: Array) -> Array:
+        return LogNormal(0.3, 2.0)((1 - persistence) / self.step)
+
+
+def _geometric_sums(ratio: Float[Array, " d"], count: int) -> Float[Array, "count+1 d"]:
+    """`1 + ratio + ... + ratio^(n-1)` for `n` from 0 to `count`, accurate however near 1 it is."""
+
+    def add_term(total: Array, _: None) -> tuple[Array, Array]:
+        return 1 + ratio * total, total
+
+    return jax.lax.scan(add_term, jnp.zeros_like(ratio), length=count + 1)[1]
+
+
+def _log_generating(shock: GaussianMixture, s: Float[Array, " d"]) -> Float[Array, ""]:
+    """`log E exp(-s' u)`."""
+    exponents = (shock.covs * outer(s, s)[None]).sum((1, 2)) / 2 - (shock.means * s[None]).sum(1)
+    top = jax.lax.stop_gradient(exponents.max())
+    return top + jnp.log((shock.weights * jnp.exp(exponents - top)).sum())
+
+
+def _require_whole_periods(maturities: Maturities, step: float) -> None:
+    periods = np.asarray(maturities) / step
+    off = np.abs(periods - np.maximum(np.round(periods), 1)) > 1e-3
+    if off.any():
+        raise InputError(
+            f"MixtureAffine prices whole periods of {step:.4g} years, but "
+            f"{', '.join(map(label, np.asarray(maturities)[off]))} is off that grid. Leave it out "
+            "with panel.select(maturities=...), change the frequency, or use Vasicek."
+        )
+
+
+def _factor_indices(name: str, indices: Any, factors: int) -> tuple[int, ...] | None:
+    if indices is None:
+        return None
+    if np.ndim(indices) != 1 or not all(i in range(factors) for i in indices):
+        raise InputError(
+            f"{name} must be a tuple of factor indices from 0 to {factors - 1}, got {indices!r}."
+        )
+    return tuple(sorted({int(i) for i in indices}))

@@ -1,0 +1,87 @@
+"""The declaration of a parameter, and the check of values against declarations."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from jaxtyping import Array
+
+from jaxterm.errors import InputError
+from jaxterm.numerics.arrays import as_floats, is_concrete
+from jaxterm.numerics.constraints import Constraint, Real
+from jaxterm.numerics.priors import Prior
+
+Params = dict[str, Any]
+"""Parameter values on their natural scale, as arrays by name."""
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """One named array of a model.
+
+    `fixed` holds values that are not estimated, with NaN at the entries that are. `labels` name the
+    entries of a vector. `relative_to` maps the parameters declared earlier to a `(shift, scale)`,
+    and the constraint then applies to `(value - shift) / scale`, which can straighten a ridge.
+    """
+
+    shape: tuple[int, ...] = ()
+    constraint: Constraint = field(default_factory=Real)
+    prior: Prior | None = None
+    fixed: Any = None
+    labels: tuple[str, ...] | None = None
+    relative_to: Callable[[Params], tuple[Array | float, Array | float]] | None = None
+
+    def __post_init__(self) -> None:
+        shape = (self.shape,) if isinstance(self.shape, int) else tuple(self.shape)
+        object.__setattr__(self, "shape", shape)
+        if not isinstance(self.constraint, Constraint):
+            raise InputError(
+                f"constraint must be an instance such as jt.Positive(), got {self.constraint!r}."
+            )
+
+    def pins(self) -> np.ndarray:
+        """The fixed values, with NaN at the entries that are estimated."""
+        return np.full(self.shape, np.nan if self.fixed is None else self.fixed, float)
+
+
+def require_known(what: str, given: object, declared: Collection[str]) -> None:
+    """Refuse anything but a mapping whose keys are all declared."""
+    if not isinstance(given, Mapping):
+        raise InputError(f"{what} must be a dict by parameter name, got {type(given).__name__}.")
+    for name in given:
+        if name not in declared:
+            raise InputError(
+                f"{what} names {name!r}, but the parameters are {', '.join(declared)}."
+            )
+
+
+def shaped(what: str, value: Any, shape: tuple[int, ...]) -> Any:
+    """`value` as floats of the declared shape. A single number stands for every entry."""
+    array = as_floats(what, value)
+    if array.shape == shape:
+        return array
+    if array.size == 1:
+        return array.reshape(()) + np.zeros(shape, array.dtype)
+    if array.squeeze().shape == np.empty(shape).squeeze().shape:
+        return array.reshape(shape)
+    raise InputError(f"{what} must have shape {shape}, got {array.shape}.")
+
+
+def checked_params(params: Params, declared: Mapping[str, Parameter]) -> Params:
+    """All declared parameters as arrays. Those that are wholly fixed may be left out."""
+    require_known("params", params, declared)
+    checked = {}
+    for name, parameter in declared.items():
+        if name not in params and np.isnan(parameter.pins()).any():
+            raise InputError(f"params lacks {name!r}. The parameters are {', '.join(declared)}.")
+        value = shaped(name, params.get(name, parameter.fixed), parameter.shape)
+        if is_concrete(value):
+            require_allowed(name, np.asarray(value), parameter)
+        checked[name] = value
+    return checked
+
+
+def require_allowed(what: str, value: np.ndarray, parameter: Parameter) -> None:
+    if not (np.isfinite(value).all() and parameter.constraint.allows(value)):
+        raise InputError(f"{what} must be {parameter.constraint.expected}, got {value.tolist()}.")

@@ -1,0 +1,106 @@
+"""Constraints on square matrices: correlation, covariance and stationary transition."""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+from scipy.linalg import solve_discrete_lyapunov
+
+from jaxterm.numerics.arrays import ROUNDING, is_covariance
+from jaxterm.numerics.constraints import Constraint, Mapped, Mask, Values
+from jaxterm.numerics.linalg import lyapunov_operator, outer, psd_root
+
+
+@dataclass(frozen=True)
+class Correlation(Constraint):
+    """A correlation matrix, from partial correlations `tanh(z)` (Lewandowski et al. 2009)."""
+
+    expected = "a correlation matrix"
+    entrywise = False
+
+    def distinct(self, shape: tuple[int, ...]) -> Mask:
+        return np.tri(shape[0], k=-1, dtype=bool)
+
+    def forward(self, z: Array, pins: Array, pinned: Mask) -> Mapped:
+        size = len(z)
+        z = jnp.tril(z, -1)
+        log_unexplained = 2 * (np.log(2) - z - jax.nn.softplus(-2 * z))
+        left = jnp.exp((log_unexplained @ np.tri(size, k=-1).T) / 2)
+        root = (jnp.tanh(z) + np.eye(size)) * left
+        powers = np.tri(size, k=-1) * (size - np.arange(size)) / 2
+        corr = jnp.where(np.eye(size, dtype=bool), 1.0, root @ root.T)
+        return corr, (powers * log_unexplained).sum()
+
+    def inverse(self, value: Values, pinned: Mask) -> Values:
+        shrink = max(0.0, 1e-12 - np.linalg.eigvalsh(value).min())
+        root = np.linalg.cholesky((value + shrink * np.eye(len(value))) / (1 + shrink))
+        left = np.sqrt(np.cumsum(root[:, ::-1] ** 2, axis=1)[:, ::-1])
+        return np.arctanh(np.tril(root, -1) / np.where(left > 0, left, 1))
+
+    def allows(self, value: Values) -> bool:
+        return is_covariance(value) and bool(np.abs(np.diag(value) - 1).max() <= ROUNDING)
+
+
+@dataclass(frozen=True)
+class Covariance(Constraint):
+    """A covariance matrix, from log standard deviations and partial correlations."""
+
+    expected = "a covariance matrix"
+    entrywise = False
+
+    def distinct(self, shape: tuple[int, ...]) -> Mask:
+        return np.tri(shape[0], dtype=bool)
+
+    def forward(self, z: Array, pins: Array, pinned: Mask) -> Mapped:
+        corr, log_volume = Correlation().forward(z, pins, pinned)
+        log_sd, size = jnp.diagonal(z), len(z)
+        log_volume += (size + 1) * log_sd.sum() + size * np.log(2)
+        return corr * outer(jnp.exp(log_sd), jnp.exp(log_sd)), log_volume
+
+    def inverse(self, value: Values, pinned: Mask) -> Values:
+        variances = np.diag(value)
+        sd = np.sqrt(np.maximum(variances, ROUNDING**2 * variances.max() + np.finfo(float).tiny))
+        corr = np.where(np.eye(len(sd)), 1, value / np.outer(sd, sd))
+        return Correlation().inverse(corr, pinned) + np.diag(np.log(sd))
+
+    def allows(self, value: Values) -> bool:
+        return is_covariance(value)
+
+
+@dataclass(frozen=True)
+class Stationary(Constraint):
+    """A matrix with all eigenvalues inside the unit circle.
+
+    For any `B`, take `L L' = I + B B'` and `A = B L^-1`. Then `S = L L'` solves `S = A S A' + I`,
+    so `A` is stationary, and each stationary `A` comes from one `B`. With `B = sinh(z)`, the
+    distance of a root from one falls exponentially in `z`.
+    """
+
+    expected = "a matrix with all eigenvalues inside the unit circle"
+    entrywise = False
+
+    def forward(self, z: Array, pins: Array, pinned: Mask) -> Mapped:
+        size, b = len(z), jnp.sinh(z)
+        root = psd_root(jnp.eye(size) + b @ b.T)
+        a = _divide_by_lower(b, root)
+        log_volume = _log_det_on_symmetric(a) - size * jnp.log(jnp.diagonal(root)).sum()
+        return a, log_volume + jnp.log(jnp.cosh(z)).sum()
+
+    def inverse(self, value: Values, pinned: Mask) -> Values:
+        radius = np.abs(np.linalg.eigvals(value)).max()
+        a = value if radius < 1 - 1e-9 else value * 0.999 / radius
+        return np.arcsinh(a @ np.linalg.cholesky(solve_discrete_lyapunov(a, np.eye(len(a)))))
+
+    def allows(self, value: Values) -> bool:
+        return bool(np.abs(np.linalg.eigvals(value)).max() < 1)
+
+
+def _divide_by_lower(b: Float[Array, "d d"], root: Float[Array, "d d"]) -> Float[Array, "d d"]:
+    return jax.scipy.linalg.solve_triangular(root, b.T, lower=True, trans="T").T
+
+
+def _log_det_on_symmetric(a: Float[Array, "d d"]) -> Float[Array, ""]:
+    """The log-determinant of `S -> S - A S A'` as a map of symmetric matrices."""
+    return jnp.linalg.slogdet(lyapunov_operator(a))[1]

@@ -1,5 +1,6 @@
 """The public names. Everything else in the package may change between releases."""
 
+from jaxterm.api.comparison import compare, likelihood_ratio_test
 from jaxterm.api.fit import Fit, fit
 from jaxterm.data.example import example_yields
 from jaxterm.data.panel import YieldPanel
@@ -14,8 +15,12 @@ from jaxterm.filters.smoothing import kalman_smoother, sample_states
 from jaxterm.filters.state_space import StateSpace
 from jaxterm.inference.maximum import Maximum, maximize
 from jaxterm.models.base import Dynamics, Model
+from jaxterm.models.cir import CIR
 from jaxterm.models.mixture_affine import MixtureAffine
+from jaxterm.models.nelson_siegel import NelsonSiegel
 from jaxterm.models.parameter import Parameter
+from jaxterm.models.vasicek import Vasicek
+from jaxterm.numerics.batching import replicate
 from jaxterm.numerics.constraints import Interval, NonNegative, Positive, Real, Simplex
 from jaxterm.numerics.matrix_constraints import Correlation, Covariance, Stationary
 from jaxterm.numerics.priors import (
@@ -31,6 +36,7 @@ from jaxterm.numerics.priors import (
 )
 
 __all__ = [
+    "CIR",
     "LKJ",
     "Beta",
     "Correlation",
@@ -50,6 +56,7 @@ __all__ = [
     "Maximum",
     "MixtureAffine",
     "Model",
+    "NelsonSiegel",
     "NonNegative",
     "Normal",
     "OnVariance",
@@ -60,15 +67,19 @@ __all__ = [
     "Simplex",
     "StateSpace",
     "Stationary",
+    "Vasicek",
     "YieldPanel",
     "amf_filter",
+    "compare",
     "example_yields",
     "fit",
     "gaussian_sum_filter",
     "kalman_filter",
     "kalman_smoother",
+    "likelihood_ratio_test",
     "maximize",
     "read_yields",
+    "replicate",
     "sample_states",
     "simulate",
 ]

@@ -1,6 +1,7 @@
 """The one error and the one warning that jaxterm raises, and checks of plain options."""
 
-from collections.abc import Collection
+import warnings
+from collections.abc import Collection, Iterable
 from numbers import Integral
 
 
@@ -21,3 +22,9 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
         raise InputError(f"{name} must be one of {listed}, got {value!r}.")
+
+
+def announce(messages: Iterable[str]) -> None:
+    """Warn on behalf of the public function that calls this."""
+    for message in messages:
+        warnings.warn(message, ResultWarning, stacklevel=3)

@@ -8,9 +8,10 @@ import pandas as pd
 
 from jaxterm.api.problem import model_target, require_informative
 from jaxterm.data.panel import YieldPanel
+from jaxterm.errors import announce
 from jaxterm.filters.simulation import observe
 from jaxterm.filters.smoothing import kalman_smoother
-from jaxterm.inference.maximum import Maximum, announce, find_maximum, starting_points
+from jaxterm.inference.maximum import Maximum, find_maximum, starting_points
 from jaxterm.models.base import Model
 from jaxterm.models.parameter import Params
 

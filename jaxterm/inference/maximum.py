@@ -5,7 +5,6 @@ loss and `S` the scores of the likelihood's terms, the covariance of the coordin
 the sandwich `H^-1 S'S H^-1`, which holds even if the model's distribution is wrong.
 """
 
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +14,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxterm.errors import InputError, ResultWarning, require_count
+from jaxterm.errors import InputError, announce, require_count
 from jaxterm.inference.curvature import curvature, point_at, whitening
 from jaxterm.inference.labels import Entry, entry_labels
 from jaxterm.inference.search import on_safeguard, search
@@ -113,11 +112,6 @@ class OwnFunction:
 
     def __call__(self, params: Params, data: Any) -> Array:
         return self.function(params) if data is None else self.function(params, data)
-
-
-def announce(messages: Iterable[str]) -> None:
-    for message in messages:
-        warnings.warn(message, ResultWarning, stacklevel=3)
 
 
 def starting_points(

@@ -5,6 +5,7 @@ x_t = transition @ x_{t-1} + shock_t            from `dynamics`
 """
 
 from collections.abc import Iterator
+from dataclasses import Field, fields, is_dataclass
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
@@ -40,7 +41,7 @@ class Dynamics(NamedTuple):
     """The law of the factors, with the meaning that these fields have in `StateSpace`."""
 
     initial: Gaussian
-    transition: Float[Array, "*time d d"]
+    transition: Float[Array, "d d"]
     shock: Gaussian | GaussianMixture
 
 
@@ -54,6 +55,7 @@ class Model:
 
     quasi_likelihood: ClassVar[bool] = False
     """Whether `filter` gives a quasi-likelihood, which calls for sandwich errors."""
+    factor_names: ClassVar[tuple[str, ...] | None] = None
 
     def parameters(self, panel: YieldPanel) -> dict[str, Parameter]:
         """The declarations. They may depend on the maturities and frequency, not on the yields."""
@@ -63,7 +65,7 @@ class Model:
         """The offset (n,) and the loadings (n, d) that turn factors into yields."""
         raise NotImplementedError(f"{type(self).__name__} must define pricing(params, maturities).")
 
-    def dynamics(self, params: Params, step: Step) -> Dynamics:
+    def dynamics(self, params: Params, step: Float[Array, ""] | float) -> Dynamics:
         """The law of the factors over `step` years."""
         raise NotImplementedError(f"{type(self).__name__} must define dynamics(params, step).")
 
@@ -82,6 +84,10 @@ class Model:
         """Reasons to distrust these estimates that only the model can know."""
         return []
 
+    def noise_deviations(self, params: Params, panel: YieldPanel) -> Float[Array, " n"]:
+        """The standard deviation of each maturity's measurement error."""
+        return jnp.broadcast_to(params["noise_sd"], panel.maturities.shape)
+
     def canonical(self, params: Params) -> Params:
         """The same model with its factors in their conventional order."""
         return params
@@ -90,8 +96,8 @@ class Model:
         """The model in state-space form, on the panel's dates and maturities."""
         params = self._checked(params, panel)
         offset, loading = self.pricing(params, panel.maturities)
-        noise_var = jnp.broadcast_to(params["noise_sd"] ** 2, panel.maturities.shape)
-        return StateSpace(*self.dynamics(params, panel.step), loading, noise_var, offset)
+        noise_var = self.noise_deviations(params, panel) ** 2
+        return StateSpace(*self._dynamics_over(params, panel.step), loading, noise_var, offset)
 
     def filter(self, params: Params, panel: YieldPanel) -> FilterResult:
         """Run the filter that defines the model's likelihood."""
@@ -127,20 +133,35 @@ class Model:
 
     def draw_start(self, key: PRNGKeyArray, params: Params, step: Step) -> Float[Array, " d"]:
         """The factors one step before the first date."""
-        return draw(key, self.dynamics(params, step).initial, 1)[0]
+        return draw(key, self._dynamics_over(params, step).initial, 1)[0]
 
     def draw_factors(
         self, key: PRNGKeyArray, params: Params, start: Float[Array, " d"], step: Step, count: int
     ) -> Float[Array, "count d"]:
         """The factors on the `count` dates that follow `start`."""
-        _, transition, shock = self.dynamics(params, step)
+        _, transition, shock = self._dynamics_over(params, step)
         return propagate(start, transition, draw(key, shock, count))
 
     def draw_noise(
-        self, key: PRNGKeyArray, params: Params, shape: tuple[int, int]
+        self, key: PRNGKeyArray, params: Params, panel: YieldPanel
     ) -> Float[Array, "T n"]:
-        """Measurement errors, by date and maturity."""
-        return jax.random.normal(key, shape) * jnp.broadcast_to(params["noise_sd"], shape)
+        """Measurement errors for the panel's dates and maturities."""
+        return (
+            jax.random.normal(key, panel.yields.shape) * self.noise_deviations(params, panel)[None]
+        )
+
+    def __str__(self) -> str:
+        """The name, with the first option and those that differ from their defaults."""
+        options: tuple[Field, ...] = fields(self) if is_dataclass(self) else ()
+        shown = [f.name for f in options if f is options[0] or getattr(self, f.name) != f.default]
+        return f"{type(self).__name__}({', '.join(f'{k}={getattr(self, k)!r}' for k in shown)})"
+
+    def _dynamics_over(self, params: Params, step: Step) -> Dynamics:
+        """The dynamics, with a time axis if the step has one."""
+        if np.ndim(step) == 0:
+            return self.dynamics(params, step)
+        by_date = jax.vmap(self.dynamics, (None, 0))(params, step)
+        return by_date._replace(initial=jax.tree.map(lambda x: x[0], by_date.initial))
 
     def _checked(self, params: Params, panel: YieldPanel) -> Params:
         require_panel(panel)
@@ -167,7 +188,7 @@ def _simulate(
     start_key, path_key, noise_key = jax.random.split(key, 3)
     start = model.draw_start(start_key, params, panel.step)
     factors = model.draw_factors(path_key, params, start, panel.step, len(panel))
-    noise = model.draw_noise(noise_key, params, panel.yields.shape)
+    noise = model.draw_noise(noise_key, params, panel)
     yields = model.yields(params, factors, panel.maturities) + noise
     return factors, jnp.where(jnp.isnan(panel.yields), jnp.nan, yields)
 

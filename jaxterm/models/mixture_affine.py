@@ -31,8 +31,9 @@ from jaxterm.filters.gaussians import Gaussian, GaussianMixture
 from jaxterm.filters.mixture import amf_filter
 from jaxterm.filters.recursion import FilterResult
 from jaxterm.filters.state_space import StateSpace
-from jaxterm.models.base import Dynamics, Maturities, Model, Pricing, Step, require_grid
+from jaxterm.models.base import Dynamics, Maturities, Model, Pricing, require_grid
 from jaxterm.models.least_squares import exponential_factors, rough_panel
+from jaxterm.models.mean_reverting import SPEED_PRIOR, half_lives
 from jaxterm.models.mixture_shocks import ComponentDeviations, change_cumulants
 from jaxterm.models.noise import (
     noise_parameter,
@@ -129,7 +130,7 @@ class MixtureAffine(Model):
         correlation = jnp.asarray(params.get("correlation", np.eye(self.factors)))
         return GaussianMixture(weights, means, outer(sd, sd) * correlation[None])
 
-    def dynamics(self, params: Params, step: Step) -> Dynamics:
+    def dynamics(self, params: Params, step: Float[Array, ""] | float) -> Dynamics:
         persistence, shock = params["persistence"], self.shock(params)
         cov = shock.moments().cov / (1 - outer(persistence, persistence))
         return Dynamics(Gaussian(jnp.zeros(self.factors), cov), jnp.diag(persistence), shock)
@@ -176,7 +177,7 @@ class MixtureAffine(Model):
         return jnp.sqrt(variance), fourth / variance**2
 
     def derived(self, params: Params, panel: YieldPanel) -> Params:
-        return {"half_life": -panel.step * np.log(2) / jnp.log(jnp.abs(params["persistence"]))}
+        return half_lives(-jnp.log(jnp.abs(params["persistence"])) / panel.step)
 
     def check(self, panel: YieldPanel) -> None:
         require_identified(panel, self.factors)
@@ -212,7 +213,7 @@ class _SpeedPrior:
     step: float
 
     def __call__(self, persistence: Array) -> Array:
-        return LogNormal(0.3, 2.0)((1 - persistence) / self.step)
+        return SPEED_PRIOR((1 - persistence) / self.step)
 
 
 def _geometric_sums(ratio: Float[Array, " d"], count: int) -> Float[Array, "count+1 d"]:

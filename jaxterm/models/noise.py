@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
 from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import InputError, require_choice
@@ -24,11 +24,21 @@ def require_noise(noise: str) -> None:
     require_choice("noise", noise, ("common", "per-maturity"))
 
 
-def noise_parameter(noise: str, panel: YieldPanel) -> Parameter:
-    """The declaration of `noise_sd`: one number, or one for each maturity."""
+def noise_parameter(noise: str | tuple, panel: YieldPanel) -> Parameter:
+    """The declaration of `noise_sd`: one number, or one for each of `noise_groups`."""
     labels = None if noise == "common" else panel.labels
+    if isinstance(noise, tuple):
+        labels = noise if set(panel.labels) <= set(noise) else (*noise, "rest")
     shape = () if labels is None else (len(labels),)
     return Parameter(shape, NonNegative(BASIS_POINT), NOISE_PRIOR, labels=labels)
+
+
+def noise_groups(noise: str | tuple, panel: YieldPanel) -> Int[np.ndarray, " n"]:
+    """The entry of `noise_sd` that belongs to each maturity."""
+    own = noise if isinstance(noise, tuple) else () if noise == "common" else panel.labels
+    if absent := [name for name in own if name not in panel.labels]:
+        raise InputError(f"noise lists {', '.join(absent)}, which the panel lacks: it has {panel}.")
+    return np.array([own.index(name) if name in own else len(own) for name in panel.labels])
 
 
 def require_identified(panel: YieldPanel, factors: int) -> None:

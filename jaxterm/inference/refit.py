@@ -1,0 +1,62 @@
+"""A whole estimation as one pure function, to run under `vmap` on many data sets.
+
+It starts near a known maximum and in that maximum's basis, so it needs no search over starts.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from jaxterm.inference.curvature import DIFFERENCE
+from jaxterm.inference.lbfgs import descend
+from jaxterm.inference.space import Coordinates, Target
+from jaxterm.inference.verdict import FLAT, NEGLIGIBLE
+from jaxterm.models.parameter import Params
+
+_ROUNDS = 5
+
+
+class Estimate(NamedTuple):
+    """What one refit gives. `std_errors` come from the Hessian."""
+
+    params: Params
+    std_errors: Params
+    log_likelihood: Float[Array, ""]
+    converged: Bool[Array, ""]
+
+
+class _Round(NamedTuple):
+    z: Float[Array, " p"]
+    basis: Float[Array, "p p"]
+    loss: Float[Array, ""]
+    converged: Bool[Array, ""]
+    number: Array
+
+
+@jax.jit
+def refit(target: Target, z: Coordinates, basis: Float[Array, "p p"]) -> Estimate:
+    """Alternate runs of L-BFGS with whitening by the Hessian, until Newton expects no more gain."""
+
+    def climb(last: _Round) -> _Round:
+        point, _ = descend(target, last.z, last.basis, 60 + 4 * len(z))
+        ahead = lax.map(jax.grad(target.log_density), point.z[None, :] + DIFFERENCE * last.basis.T)
+        inverse = jnp.linalg.inv(last.basis)
+        whitened = (-ahead - point.gradient[None, :]) / DIFFERENCE @ last.basis
+        values, vectors = jnp.linalg.eigh(inverse.T @ (whitened + whitened.T) @ inverse / 2)
+        basis = vectors / jnp.sqrt(jnp.maximum(jnp.abs(values), FLAT))[None, :]
+        settled = (((point.gradient @ basis) ** 2).sum() / 2 < 10 * NEGLIGIBLE) & (
+            values[0] > -FLAT
+        )
+        basis = jnp.where(jnp.isfinite(basis).all(), basis, last.basis)
+        return _Round(point.z, basis, point.loss, settled, last.number + 1)
+
+    # Starting a little off the maximum frees a coordinate that lies on a fold.
+    start = z + basis.sum(1) / (10 * len(z) ** 0.5)
+    first = _Round(start, basis, jnp.zeros(()), jnp.zeros((), bool), jnp.zeros((), int))
+    last = lax.while_loop(lambda r: ~r.converged & (r.number < _ROUNDS), climb, first)
+    params, spread = jax.linearize(lambda z: target.space.constrain(z)[0], last.z)
+    errors = jax.tree.map(lambda x: jnp.sqrt((x**2).sum(0)), jax.vmap(spread)(last.basis.T))
+    return Estimate(params, errors, -last.loss, last.converged)

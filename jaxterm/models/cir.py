@@ -1,0 +1,246 @@
+"""The multi-factor Cox-Ingersoll-Ross model (Frühwirth-Schnatter and Geyer, section 2).
+
+    r = sum(x),        dx_j = kappa_j (beta_j - x_j) dt + sigma_j sqrt(x_j) dW_j
+
+with independent factors, `kappa = mean_reversion`, `beta = mean_level` and `sigma = volatility`.
+Under the pricing measure the speed is `k = kappa + risk_price`, so a negative price of risk raises
+long yields. Their (3)-(4) with `phi = sqrt(k^2 + 2 sigma^2)`, given the sign of `k` so that nothing
+cancels, `m = phi - k` and `w = (1 - exp(-phi tau)) / (2 phi)`:
+
+    tau y(tau) = sum_j  2 w / (1 - m w) x_j + 2 kappa beta / sigma^2 (m tau / 2 + log(1 - m w)).
+
+The likelihood is Chen and Scott's quasi-likelihood, their (16)-(19): a Kalman filter with the
+transition's exact mean, and its variance taken at the filtered factor, or at zero if negative.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxterm.data.maturities import as_maturities, label
+from jaxterm.data.panel import YieldPanel
+from jaxterm.errors import InputError, require_count
+from jaxterm.filters.gaussians import Gaussian
+from jaxterm.filters.kalman import kalman, with_level_variance
+from jaxterm.filters.recursion import FilterResult
+from jaxterm.filters.state_space import StateSpace
+from jaxterm.models.base import Dynamics, Maturities, Model, Pricing, Step
+from jaxterm.models.least_squares import exponential_factors, rough_panel
+from jaxterm.models.mean_reverting import SPEED_PRIOR, half_lives
+from jaxterm.models.noise import (
+    noise_groups,
+    noise_parameter,
+    require_identified,
+    require_noise,
+    with_noise_starts,
+)
+from jaxterm.models.parameter import Parameter, Params
+from jaxterm.numerics.constraints import Positive, Real
+from jaxterm.numerics.decay import mean_decay
+from jaxterm.numerics.priors import LogNormal, Normal
+from jaxterm.numerics.variates import gamma, truncated_normal
+
+_SKEWED_BELOW = 1.0
+_NEGATIVE_SHARE = 0.05
+
+
+def _per_speed(params: Params) -> tuple[float, Array]:
+    return 0.0, 1 / params["mean_reversion"]
+
+
+def _less_speed(params: Params) -> tuple[Array, float]:
+    return -params["mean_reversion"], 1.0
+
+
+@dataclass(frozen=True)
+class CIR(Model):
+    """Independent square-root factors in continuous time, slowest first. Dates may be irregular.
+
+    `noise` may also list the maturities that have a variance of their own, while the rest share
+    one. `first_state` is a `jt.Normal` law, cut at zero, for the factors before the first date;
+    by default they start from their stationary gamma law.
+    """
+
+    factors: int = 1
+    noise: str | tuple[str | float, ...] = "common"
+    first_state: Normal | None = None
+    quasi_likelihood = True
+
+    def __post_init__(self) -> None:
+        require_count("factors", self.factors)
+        if isinstance(self.noise, list | tuple):
+            object.__setattr__(
+                self, "noise", tuple(map(label, np.unique(as_maturities(self.noise))))
+            )
+        else:
+            require_noise(self.noise)
+        if self.first_state is not None and not (
+            isinstance(self.first_state, Normal)
+            and all(x.shape in ((), (self.factors,)) for x in self.first_state.arguments())
+        ):
+            raise InputError(
+                f"first_state must be None or a jt.Normal for {self.factors} factors, "
+                f"got {self.first_state!r}."
+            )
+
+    def parameters(self, panel: YieldPanel) -> dict[str, Parameter]:
+        # Prices fix kappa * beta and kappa + lambda sharply and kappa hardly at all, so the search
+        # and the samplers move in those.
+        d = self.factors
+        return {
+            "mean_reversion": Parameter((d,), Positive(), SPEED_PRIOR),
+            "mean_level": Parameter(
+                (d,), Positive(), LogNormal(0.05 / d, 1.5), relative_to=_per_speed
+            ),
+            "volatility": Parameter((d,), Positive(), LogNormal(0.08, 1.5)),
+            "risk_price": Parameter((d,), Real(0.3), Normal(0, 1), relative_to=_less_speed),
+            "noise_sd": noise_parameter(self.noise, panel),
+        }
+
+    def pricing(self, params: Params, maturities: Maturities) -> Pricing:
+        speed, variance = params["mean_reversion"] + params["risk_price"], params["volatility"] ** 2
+        phi = (jnp.where(speed < 0, -1, 1) * jnp.sqrt(speed**2 + 2 * variance))[None, :]
+        m, tau = 2 * variance[None, :] / (phi + speed[None, :]), maturities[:, None]
+        w = -jnp.expm1(-phi * tau) / (2 * phi)
+        return (m / 2 + jnp.log1p(-m * w) / tau) @ gamma_shape(params), 2 * w / (1 - m * w) / tau
+
+    def dynamics(self, params: Params, step: Float[Array, ""] | float) -> Dynamics:
+        """The transition's moments from a factor at zero. `variance_slope` gives the rest."""
+        speed, level = params["mean_reversion"], params["mean_level"]
+        drift = -jnp.expm1(-speed * step) * level
+        shock = Gaussian(drift, jnp.diag(drift * transition_scale(params, step)))
+        initial = Gaussian(level, jnp.diag(level**2 / gamma_shape(params)))
+        if self.first_state is not None:
+            mean, sd = (x * jnp.ones(self.factors) for x in self.first_state.arguments())
+            initial = Gaussian(mean, jnp.diag(sd**2))
+        return Dynamics(initial, jnp.diag(jnp.exp(-speed * step)), shock)
+
+    def noise_deviations(self, params: Params, panel: YieldPanel) -> Float[Array, " n"]:
+        return jnp.ravel(params["noise_sd"])[noise_groups(self.noise, panel)]
+
+    def filter(self, params: Params, panel: YieldPanel) -> FilterResult:
+        params = self._checked(params, panel)
+        return kalman(
+            super().state_space(params, panel), panel.yields, variance_slope(params, panel)
+        )
+
+    def state_space(self, params: Params, panel: YieldPanel) -> StateSpace:
+        """The Gaussian model whose Kalman filter on this panel is the quasi-likelihood's."""
+        params = self._checked(params, panel)
+        ssm, filtered = super().state_space(params, panel), self.filter(params, panel).filtered
+        levels = jnp.concatenate([ssm.initial.mean[None], filtered.mean[:-1]])
+        axes = (None if panel.frequency else 0, 0, 0)
+        shock = jax.vmap(with_level_variance, axes)(
+            ssm.shock.moments(), variance_slope(params, panel), levels
+        )
+        return ssm._replace(shock=shock)
+
+    def draw_start(self, key: PRNGKeyArray, params: Params, step: Step) -> Float[Array, " d"]:
+        if self.first_state is not None:
+            mean, sd = (x * jnp.ones(self.factors) for x in self.first_state.arguments())
+            return truncated_normal(key, mean, sd)
+        return gamma(key, gamma_shape(params), gamma_shape(params) / params["mean_level"])
+
+    def draw_factors(
+        self, key: PRNGKeyArray, params: Params, start: Float[Array, " d"], step: Step, count: int
+    ) -> Float[Array, "count d"]:
+        """Exact draws. A Poisson count is zero if the first arrival comes too late; if not, what
+        is left is a non-central chi-square of two degrees of freedom. So all random numbers can be
+        drawn ahead of the loop, whether or not the Feller condition holds."""
+        keys, size = jax.random.split(key, 3), (count, self.factors)
+        central = gamma(keys[0], jnp.broadcast_to(gamma_shape(params), size))
+        arrivals = jax.random.exponential(keys[1], size)
+        normals = jax.random.normal(keys[2], (count, 2, self.factors)) / np.sqrt(2)
+
+        def advance(x: Array, date: tuple[Array, ...]) -> tuple[Array, Array]:
+            step, central, arrival, normal = date
+            scale = transition_scale(params, step)
+            left = x * jnp.exp(-params["mean_reversion"] * step) / scale - arrival
+            shifted = (normal[0] + jnp.sqrt(jnp.maximum(left, 0))) ** 2 + normal[1] ** 2
+            x = scale * (central + jnp.where(left > 0, shifted, 0.0))
+            return x, x
+
+        dates = (jnp.broadcast_to(step, count), central, arrivals, normals)
+        return lax.scan(advance, jnp.maximum(start, 0.0), dates)[1]
+
+    def derived(self, params: Params, panel: YieldPanel) -> Params:
+        return {
+            "pricing_speed": params["mean_reversion"] + params["risk_price"],
+            "drift_at_zero": params["mean_reversion"] * params["mean_level"],
+            "degrees_of_freedom": gamma_shape(params) / 2,
+            **half_lives(params["mean_reversion"]),
+        }
+
+    def canonical(self, params: Params) -> Params:
+        order = np.argsort(params["mean_reversion"])
+        return {name: x if name == "noise_sd" else x[order] for name, x in params.items()}
+
+    def cautions(self, params: Params, panel: YieldPanel) -> list[str]:
+        degrees = np.asarray(gamma_shape(params)) / 2
+        skewed = [
+            f"{degrees[j]:.2g} for factor {j}" for j in np.flatnonzero(degrees < _SKEWED_BELOW)
+        ]
+        warning = (
+            f"The degrees of freedom are {' and '.join(skewed)}. Below {_SKEWED_BELOW:g}, a "
+            "factor is very skewed and the quasi-likelihood can mislead. jt.sample gives the exact "
+            "posterior."
+        )
+        return [warning] * bool(skewed) + super().cautions(params, panel)
+
+    def check(self, panel: YieldPanel) -> None:
+        require_identified(panel, self.factors)
+        share = (panel.yields < 0).sum(0) / np.maximum((~np.isnan(panel.yields)).sum(0), 1)
+        if share.max() > _NEGATIVE_SHARE:
+            raise InputError(
+                f"CIR cannot give negative yields, but {share.max():.0%} of those at "
+                f"{panel.labels[share.argmax()]} are negative. Vasicek, AFNS, NelsonSiegel and "
+                "MixtureAffine allow them."
+            )
+
+    def starts(self, panel: YieldPanel) -> Iterator[Params]:
+        rough = rough_panel(panel)
+        level = max(rough.yields[:, 0].mean(), rough.yields.std() / 2)
+
+        def guesses() -> Iterator[Params]:
+            found = list(exponential_factors(rough, self.factors))
+            # How the short rate's mean is shared among the factors separates the maxima.
+            for tilt in (1.0, 0.2, 5.0)[: 1 if self.factors == 1 else 3]:
+                shares = np.geomspace(1, tilt, self.factors)
+                levels = level * shares / shares.sum()
+                for guess in found[:3]:
+                    yield {
+                        "mean_reversion": guess.speeds + 0.05,
+                        "mean_level": levels,
+                        "volatility": guess.volatility / np.sqrt(levels),
+                        "risk_price": -0.05,
+                        "noise_sd": guess.noise_sd,
+                    }
+
+        noise = self.noise if self.noise == "per-maturity" else "common"
+        return with_noise_starts(guesses(), noise, rough.yields, self.factors)
+
+
+def gamma_shape(params: Params) -> Float[Array, " d"]:
+    """The shape of each factor's stationary gamma law. Under one, the Feller condition fails."""
+    return 2 * params["mean_reversion"] * params["mean_level"] / params["volatility"] ** 2
+
+
+def transition_scale(params: Params, step: Any) -> Float[Array, " d"]:
+    """`1 / c` in their (8): the factor is this times a gamma variate with a Poisson shape."""
+    return params["volatility"] ** 2 * step * mean_decay(params["mean_reversion"] * step) / 2
+
+
+def variance_slope(params: Params, panel: YieldPanel) -> Float[Array, "T d"]:
+    """How much each transition's variance grows with the factor that it starts from."""
+
+    def slope(step: Any) -> Array:
+        return 2 * transition_scale(params, step) * jnp.exp(-params["mean_reversion"] * step)
+
+    slopes = slope(panel.step) if panel.frequency else jax.vmap(slope)(panel.step)
+    return jnp.broadcast_to(slopes, (len(panel), slopes.shape[-1]))

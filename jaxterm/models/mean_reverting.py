@@ -1,0 +1,27 @@
+"""What models of mean-reverting factors share."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxterm.filters.gaussians import Gaussian
+from jaxterm.models.base import Dynamics
+from jaxterm.models.parameter import Params
+from jaxterm.numerics.decay import mean_decay
+from jaxterm.numerics.priors import LogNormal
+
+SPEED_PRIOR = LogNormal(0.3, 2.0)
+"""For a speed of mean reversion per year: half-lives from two weeks to a century."""
+
+
+def half_lives(speeds: Float[Array, " d"]) -> Params:
+    return {"half_life": np.log(2) / speeds}
+
+
+def ornstein_uhlenbeck(
+    speeds: Float[Array, " d"], cov: Float[Array, "d d"], step: Float[Array, ""] | float
+) -> Dynamics:
+    """The exact, stationary law of `dx = -speeds x dt + dW` with `cov(dW) = cov dt`."""
+    pairs, zero = speeds[:, None] + speeds[None, :], jnp.zeros(len(speeds))
+    shock = Gaussian(zero, cov * step * mean_decay(pairs * step))
+    return Dynamics(Gaussian(zero, cov / pairs), jnp.diag(jnp.exp(-speeds * step)), shock)

@@ -1,0 +1,148 @@
+"""Dynamic Nelson-Siegel with normal or heavy-tailed errors (Abanto-Valle, Lachos and Ghosh).
+
+    y_t(tau) = level_t + slope_t H(decay tau) + curvature_t (H(decay tau) - exp(-decay tau))
+               + noise_t(tau) / sqrt(u_t)
+    x_t - mean = transition @ (x_{t-1} - mean) + N(0, shock_cov)
+
+with `H(x) = (1 - exp(-x)) / x` and `decay` per year; their (7)-(10). Each date has one mixing
+variable `u_t`, whose law is in `tails`. For normal errors it is one.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+from scipy.optimize import minimize_scalar
+
+from jaxterm.data.panel import YieldPanel
+from jaxterm.errors import InputError, require_choice
+from jaxterm.filters.gaussians import Gaussian
+from jaxterm.filters.recursion import FilterResult
+from jaxterm.models.base import Dynamics, Maturities, Model, Pricing, require_grid
+from jaxterm.models.least_squares import Rough, cross_sections, rough_panel
+from jaxterm.models.noise import (
+    noise_parameter,
+    require_identified,
+    require_noise,
+    with_noise_starts,
+)
+from jaxterm.models.parameter import Parameter, Params
+from jaxterm.models.tails import TAILS
+from jaxterm.numerics.constraints import Positive, Real
+from jaxterm.numerics.decay import mean_decay
+from jaxterm.numerics.linalg import stationary_cov
+from jaxterm.numerics.matrix_constraints import Covariance, Stationary
+from jaxterm.numerics.priors import InverseWishart, LogNormal, Normal
+
+FACTORS = ("level", "slope", "curvature")
+DECAY = Parameter((), Positive(), LogNormal(0.7, 1.0))
+MEAN = Parameter((3,), Real(0.01), Normal((0.04, 0, 0), 0.1), labels=FACTORS)
+
+
+@dataclass(frozen=True)
+class NelsonSiegel(Model):
+    """Level, slope and curvature that follow a stationary vector autoregression.
+
+    `errors` is "normal", "t", "slash" or "variance-gamma". The last three have no closed-form
+    likelihood, and are estimated with `jt.sample`.
+    """
+
+    errors: str = "normal"
+    noise: str = "per-maturity"
+    factor_names = FACTORS
+
+    def __post_init__(self) -> None:
+        require_choice("errors", self.errors, ("normal", *TAILS))
+        require_noise(self.noise)
+
+    def parameters(self, panel: YieldPanel) -> dict[str, Parameter]:
+        step, identity = require_grid(self, panel), np.eye(3)
+        declared = {
+            "decay": DECAY,
+            "mean": MEAN,
+            "transition": Parameter((3, 3), Stationary(), Normal(np.exp(-step) * identity, 1.0)),
+            "shock_cov": Parameter(
+                (3, 3), Covariance(), InverseWishart(4, 0.005**2 * step * identity)
+            ),
+            "noise_sd": noise_parameter(self.noise, panel),
+        }
+        return declared | ({"tail": TAILS[self.errors].tail} if self.errors in TAILS else {})
+
+    def pricing(self, params: Params, maturities: Maturities) -> Pricing:
+        return jnp.zeros(len(maturities)), loadings(params["decay"], maturities)
+
+    def dynamics(self, params: Params, step: Float[Array, ""] | float) -> Dynamics:
+        mean, transition, cov = params["mean"], params["transition"], params["shock_cov"]
+        initial = Gaussian(mean, stationary_cov(transition, cov))
+        return Dynamics(initial, transition, Gaussian(mean - transition @ mean, cov))
+
+    def filter(self, params: Params, panel: YieldPanel) -> FilterResult:
+        if self.errors != "normal":
+            raise InputError(
+                f"NelsonSiegel with {self.errors} errors has no likelihood to maximise in closed "
+                "form. Estimate it with jt.sample (the command: jaxterm sample), or use "
+                "errors='normal'."
+            )
+        return super().filter(params, panel)
+
+    def draw_noise(
+        self, key: PRNGKeyArray, params: Params, panel: YieldPanel
+    ) -> Float[Array, "T n"]:
+        if self.errors == "normal":
+            return super().draw_noise(key, params, panel)
+        normal_key, mixing_key = jax.random.split(key)
+        mixing = TAILS[self.errors].draw(mixing_key, params["tail"], len(panel))
+        return super().draw_noise(normal_key, params, panel) / jnp.sqrt(mixing)[:, None]
+
+    def check(self, panel: YieldPanel) -> None:
+        require_identified(panel, 3)
+
+    def starts(self, panel: YieldPanel) -> Iterator[Params]:
+        rough = rough_panel(panel)
+        starts = (two_step(rough, decay) for decay in promising_decays(rough))
+        return with_noise_starts(starts, self.noise, rough.yields, 3)
+
+
+def loadings(decay: Float[Array, ""], maturities: Maturities) -> Float[Array, "n 3"]:
+    slope = mean_decay(decay * maturities)
+    return jnp.stack([jnp.ones_like(slope), slope, slope - jnp.exp(-decay * maturities)], axis=1)
+
+
+def promising_decays(rough: Rough) -> list[float]:
+    """The decay that fits the cross-sections best, then a slower and a faster one."""
+    if len(rough.maturities) <= 3:
+        return [0.7, 0.3, 1.5]
+    products = rough.yields.T @ rough.yields
+
+    def misfit(decay: float) -> float:
+        basis = np.linalg.qr(_rough_loadings(decay, rough))[0]
+        return -np.trace(basis.T @ products @ basis)
+
+    coarse = min(np.geomspace(0.1, 4, 17), key=misfit)
+    best = minimize_scalar(misfit, bounds=(coarse / 1.3, coarse * 1.3)).x
+    return [best, best / 2, best * 2]
+
+
+def two_step(rough: Rough, decay: float) -> Params:
+    """Diebold and Li's (2006) estimates: factors date by date, then their autoregression."""
+    factors, noise_sd = cross_sections(rough.yields, _rough_loadings(decay, rough))
+    centred = factors - factors.mean(0)
+    transition = np.linalg.lstsq(centred[:-1], centred[1:])[0].T
+    cov = np.cov((centred[1:] - centred[:-1] @ transition.T).T)
+    return {
+        "decay": decay,
+        "mean": factors.mean(0),
+        "transition": transition,
+        "shock_cov": cov + 1e-6 * np.trace(cov) * np.eye(3),
+        "noise_sd": noise_sd,
+    }
+
+
+def _rough_loadings(decay: float, rough: Rough) -> Float[np.ndarray, "n 3"]:
+    """`loadings` in NumPy, so that starting values cost no compilation."""
+    exposure = decay * rough.maturities
+    slope = -np.expm1(-exposure) / exposure
+    return np.column_stack([np.ones_like(slope), slope, slope - np.exp(-exposure)])

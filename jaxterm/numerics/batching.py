@@ -1,0 +1,109 @@
+"""One function over many random keys, in batches, on all cores and devices."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.tree_util import Partial
+from jaxtyping import PRNGKeyArray
+
+from jaxterm.errors import InputError, require_count
+from jaxterm.numerics.arrays import as_key, is_concrete
+from jaxterm.numerics.progress import progress_bar
+from jaxterm.numerics.threads import core_count, on_all_cores
+
+# A CPU is fastest when a chunk's state stays in its cache; an accelerator needs width.
+_CPU_CHUNK, _ACCELERATOR_CHUNK = 16, 2048
+_BATCH_BYTES, _MOST_CHUNKS = 2**23, 512
+_BATCHES_PER_WORKER = 20
+
+
+def replicate(
+    fn: Callable[[PRNGKeyArray], Any],
+    key: PRNGKeyArray,
+    count: int,
+    chunk_size: int | None = None,
+    progress: bool | None = None,
+) -> Any:
+    """Stack `fn(jax.random.fold_in(key, i))` for `i` below `count`, as a pytree of NumPy arrays.
+
+    `fn` is vectorised over `chunk_size` keys at a time and compiled once. Wrap it in
+    `jax.tree_util.Partial` to pass arrays that may change without a new compilation. Under
+    `jax.distributed`, every process must make the same call, and each gets the whole result.
+    `progress` shows a bar, by default on a terminal only.
+    """
+    if not callable(fn):
+        raise InputError(f"fn must be a function of one random key, got {fn!r}.")
+    require_count("count", count)
+    on_cpu = jax.default_backend() == "cpu"
+    chunk = chunk_size if chunk_size is not None else _CPU_CHUNK if on_cpu else _ACCELERATOR_CHUNK
+    require_count("chunk_size", chunk)
+    fn, key = fn if isinstance(fn, Partial) else Partial(fn), as_key(key)
+    if not is_concrete(fn, key):
+        return lax.map(
+            lambda i: fn(jax.random.fold_in(key, i)), jnp.arange(count), batch_size=chunk
+        )
+
+    mesh = Mesh(np.array(jax.devices()), ("replications",))
+    leaves, structure = jax.tree.flatten(_call.eval_shape(fn, key))
+    results = [np.empty((count, *leaf.shape), leaf.dtype) for leaf in leaves]
+    chunk_bytes = chunk * sum(result[:1].nbytes for result in results)
+    capacity = int(np.clip(_BATCH_BYTES // max(chunk_bytes, 1), 1, _MOST_CHUNKS))
+    # JAX sees all the cores of a CPU as one device, so threads have to spread the work over them.
+    threaded = on_cpu and mesh.size == 1
+    workers = core_count() if threaded else mesh.size
+    chunks = int(np.clip(count // (workers * chunk * _BATCHES_PER_WORKER), 1, capacity))
+    size = mesh.size * chunks * chunk
+    program = _program(mesh, chunk, capacity)
+    arguments = jax.tree.map(np.asarray, (fn, jax.random.key_data(key)))
+
+    with progress_bar("Replicating", count, progress) as advance:
+
+        def run(first: int) -> None:
+            kept = min(size, count - first)
+            for result, batch in zip(results, program(*arguments, first, chunks), strict=True):
+                filled = np.asarray(batch)[:, :chunks]
+                result[first : first + kept] = filled.reshape(size, *result.shape[1:])[:kept]
+            advance(kept)
+
+        firsts = range(0, count, size)
+        if threaded:
+            on_all_cores(run, firsts)
+        else:
+            for first in firsts:
+                run(first)
+    return jax.tree.unflatten(structure, results)
+
+
+@jax.jit
+def _call(fn: Partial, key: PRNGKeyArray) -> Any:
+    return fn(key)
+
+
+@cache
+def _program(mesh: Mesh, chunk: int, capacity: int) -> Callable[..., list]:
+    """Each device fills as many of its `capacity` chunks as asked, so any count reuses this."""
+
+    def on_device(fn: Partial, key_data: Any, first: Any, chunks: Any) -> list:
+        key = jax.random.wrap_key_data(key_data)
+        first += lax.axis_index("replications") * chunks * chunk
+
+        def fill(i: Any, buffers: list) -> list:
+            keys = jax.vmap(jax.random.fold_in, (None, 0))(
+                key, first + i * chunk + jnp.arange(chunk)
+            )
+            outputs = jax.tree.leaves(jax.vmap(_call, (None, 0))(fn, keys))
+            return [buffer.at[0, i].set(x) for buffer, x in zip(buffers, outputs, strict=True)]
+
+        leaves = jax.tree.leaves(_call.eval_shape(fn, key))
+        empty = [jnp.zeros((1, capacity, chunk, *leaf.shape), leaf.dtype) for leaf in leaves]
+        return lax.fori_loop(0, chunks, fill, empty)
+
+    whole, split = PartitionSpec(), PartitionSpec("replications")
+    sharded = jax.shard_map(on_device, mesh=mesh, in_specs=whole, out_specs=split, check_vma=False)
+    return jax.jit(sharded, out_shardings=NamedSharding(mesh, whole))

@@ -2,6 +2,7 @@
 
 from jaxterm.api.comparison import compare, likelihood_ratio_test
 from jaxterm.api.fit import Fit, fit
+from jaxterm.api.posterior import Posterior, sample
 from jaxterm.data.example import example_yields
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.reading import read_yields
@@ -14,6 +15,7 @@ from jaxterm.filters.simulation import simulate
 from jaxterm.filters.smoothing import kalman_smoother, sample_states
 from jaxterm.filters.state_space import StateSpace
 from jaxterm.inference.maximum import Maximum, maximize
+from jaxterm.inference.samples import Samples, nuts
 from jaxterm.models.base import Dynamics, Model
 from jaxterm.models.cir import CIR
 from jaxterm.models.mixture_affine import MixtureAffine
@@ -62,8 +64,10 @@ __all__ = [
     "OnVariance",
     "Parameter",
     "Positive",
+    "Posterior",
     "Real",
     "ResultWarning",
+    "Samples",
     "Simplex",
     "StateSpace",
     "Stationary",
@@ -78,8 +82,10 @@ __all__ = [
     "kalman_smoother",
     "likelihood_ratio_test",
     "maximize",
+    "nuts",
     "read_yields",
     "replicate",
+    "sample",
     "sample_states",
     "simulate",
 ]

@@ -6,9 +6,9 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxterm.api.problem import model_target, require_informative
+from jaxterm.api.problem import model_target, scarcity
 from jaxterm.data.panel import YieldPanel
-from jaxterm.errors import announce
+from jaxterm.errors import InputError, announce
 from jaxterm.filters.simulation import observe
 from jaxterm.filters.smoothing import kalman_smoother
 from jaxterm.inference.maximum import Maximum, find_maximum, starting_points
@@ -64,7 +64,10 @@ def fit(
     NaN in an array leaves that entry free. A result that cannot be trusted warns.
     """
     target = model_target(model, panel, fixed)
-    require_informative(model, panel, target.space.size)
+    panel = target.data
+    if scarce := scarcity(panel, target.space.size):
+        raise InputError(scarce)
+    model.check(panel)
     points = starting_points(target.space, model.starts(panel), start)
     maximum = find_maximum(target, points, starts, model.quasi_likelihood, model.canonical)
     parts = {field.name: getattr(maximum, field.name) for field in fields(maximum)}

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxterm.data.panel import YieldPanel, require_panel
+from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import InputError
 from jaxterm.inference.space import Space, Target
 from jaxterm.models.base import Model
@@ -36,13 +37,13 @@ class _Derived:
 
 def model_target(
     model: Model,
-    panel: YieldPanel,
+    panel: Any,
     fixed: Params | None = None,
     priors: Mapping[str, Prior] | None = None,
 ) -> Target:
     """The model's likelihood on the panel."""
     require_model(model)
-    require_panel(panel)
+    panel = model.prepare(panel)
     space = Space.of(model.parameters(panel), fixed, priors)
     return Target(_LogDensities(model), _Derived(model), space, panel)
 
@@ -55,21 +56,21 @@ def require_model(model: object) -> None:
         raise InputError(f"Declare {type(model).__name__} with @dataclass(frozen=True).")
 
 
-def require_informative(model: Model, panel: YieldPanel, parameters: int) -> None:
-    """Refuse a panel from which the model's likelihood can have no meaningful maximum."""
+def scarcity(panel: YieldPanel, parameters: int) -> str | None:
+    """Why the panel alone cannot determine that many parameters, if it cannot."""
     seen = ~np.isnan(panel.yields)
     if seen.any(1).sum() < _FEWEST_DATES or seen.sum() <= parameters:
-        raise InputError(
-            f"The panel has {seen.sum()} yields on {seen.any(1).sum()} dates, too few for "
+        return (
+            f"The panel has {seen.sum()} values on {seen.any(1).sum()} dates, too few for "
             f"{parameters} parameters. Estimation needs at least {_FEWEST_DATES} dates, and more "
-            "yields than parameters."
+            "values than parameters."
         )
     if not seen.any(0).all():
         blank = ", ".join(np.array(panel.labels)[~seen.any(0)])
-        raise InputError(
+        return (
             f"The panel has no yields at {blank} on these dates. "
             "Leave that out with panel.select(maturities=...)."
         )
     if np.all(np.nanmax(panel.yields, axis=0) == np.nanmin(panel.yields, axis=0)):
-        raise InputError("The yields never change, so there is nothing to estimate.")
-    model.check(panel)
+        return "The panel's values never change, so they say nothing about a model's dynamics."
+    return None

@@ -18,6 +18,15 @@ class Gaussian(NamedTuple):
         """The normal law with the same mean and covariance: this one."""
         return self
 
+    def log_density(self, x: Float[Array, " d"]) -> Float[Array, ""]:
+        """At one date. NaN unless the covariance is positive definite."""
+        error, cov, misfit = x - self.mean, self.cov, jnp.zeros(())
+        for j in range(len(x)):
+            misfit += jnp.log(2 * jnp.pi * cov[j, j]) + error[j] ** 2 / cov[j, j]
+            gain = cov[j] / cov[j, j]
+            error, cov = error - gain * error[j], cov - outer(gain, cov[j])
+        return -misfit / 2
+
     def as_mixture(self) -> "GaussianMixture":
         """The same law as a mixture of one component."""
         return GaussianMixture(jnp.ones(1), self.mean[..., None, :], self.cov[..., None, :, :])

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import jax
 import numpy as np
 from jaxtyping import Float
+from scipy.optimize import nnls
 
 from jaxterm.inference.lbfgs import Point, descend
 from jaxterm.inference.space import Target
@@ -18,6 +19,7 @@ Matrix = Float[np.ndarray, "p p"]
 
 DIFFERENCE = 1e-3
 """The step of a difference, in units of the basis."""
+_ACROSS_KINKS = 0.3
 
 
 class Curvature(NamedTuple):
@@ -26,6 +28,9 @@ class Curvature(NamedTuple):
     hessian: Matrix
     scores: Float[np.ndarray, "T p"]
     slopes: Params
+    gradient: Float[np.ndarray, " p"]
+    """At a kink, the shortest average of the gradients around it. It vanishes at a maximum."""
+    kinked: bool
 
 
 def point_at(target: Target, z: Float[np.ndarray, " p"]) -> Point:
@@ -40,16 +45,21 @@ def rough_hessian(target: Target, point: Point, basis: Matrix) -> Matrix:
 
 def curvature(target: Target, point: Point, basis: Matrix) -> Curvature:
     """The Hessian, the terms' scores and the reported values' slopes, by central differences."""
-    ahead, behind = (
-        [_beside(target, point, direction)[2:] for direction in sign * DIFFERENCE * basis.T]
-        for sign in (1, -1)
-    )
-    stacked = [jax.tree.map(lambda *x: np.stack(x, -1), *side) for side in (ahead, behind)]
+    ahead, behind = _neighbours(target, point, DIFFERENCE * basis)
     inverse = np.linalg.inv(basis)
     with np.errstate(invalid="ignore", over="ignore"):
-        gradients, terms, reported = jax.tree.map(lambda a, b: (a - b) / (2 * DIFFERENCE), *stacked)
-        scores, slopes = jax.tree.map(lambda x: x @ inverse, (terms, reported))
-    return Curvature(_unwhitened(basis.T @ gradients, basis), scores, slopes)
+        scores, slopes = jax.tree.map(
+            lambda a, b: (a - b) / (2 * DIFFERENCE) @ inverse, ahead[3:], behind[3:]
+        )
+    # A smooth gradient changes by opposite amounts on the two sides. One that jumps does not.
+    lopsided = basis.T @ (ahead.gradient + behind.gradient - 2 * point.gradient[:, None])
+    kinked, gradient, step = bool(np.abs(lopsided).max() > DIFFERENCE), point.gradient, DIFFERENCE
+    if kinked:
+        around, step = np.column_stack([gradient, ahead.gradient, behind.gradient]), _ACROSS_KINKS
+        gradient = around @ _shortest_average(basis.T @ around)
+        ahead, behind = _neighbours(target, point, step * basis)
+    hessian = _unwhitened(basis.T @ (ahead.gradient - behind.gradient) / (2 * step), basis)
+    return Curvature(hessian, scores, slopes, gradient, kinked)
 
 
 def whitening(hessian: Matrix, least: float) -> Matrix:
@@ -58,6 +68,19 @@ def whitening(hessian: Matrix, least: float) -> Matrix:
     # Curvatures below the rounding error of the largest cannot be told from zero.
     least = max(least, 1e-14 * np.abs(values).max(initial=0))
     return vectors / np.sqrt(np.maximum(np.abs(values), least))
+
+
+def _neighbours(target: Target, point: Point, offsets: Matrix) -> list[Point]:
+    """The points at plus and at minus each column of `offsets`, stacked along a last axis."""
+    sides = [[_beside(target, point, offset) for offset in sign * offsets.T] for sign in (1, -1)]
+    return [jax.tree.map(lambda *x: np.stack(x, -1), *side) for side in sides]
+
+
+def _shortest_average(columns: Float[np.ndarray, "p m"]) -> Float[np.ndarray, " m"]:
+    """The weights of the point of the columns' convex hull that is nearest to zero."""
+    system = np.vstack([columns / np.abs(columns).max(), np.ones(columns.shape[1])])
+    weights = nnls(system, np.eye(len(system))[-1], maxiter=100 * columns.size)[0]
+    return weights / weights.sum()
 
 
 def _beside(target: Target, point: Point, offset: Float[np.ndarray, " p"]) -> Point:

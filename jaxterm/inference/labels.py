@@ -24,3 +24,9 @@ def entry_labels(space: Space, shapes: Mapping[str, tuple[int, ...]]) -> dict[st
                 yield f"{name}[{place}]" if index else name, (name, index)
 
     return dict(entries())
+
+
+def entry_draws(draws: Mapping[str, np.ndarray], entry: Entry) -> np.ndarray:
+    """One entry's draws, by chain and draw."""
+    name, index = entry
+    return np.moveaxis(draws[name], (0, 1), (-2, -1))[index]

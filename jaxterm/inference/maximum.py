@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxterm.errors import InputError, announce, require_count
+from jaxterm.errors import announce, require_count
 from jaxterm.inference.curvature import curvature, point_at, whitening
 from jaxterm.inference.labels import Entry, entry_labels
 from jaxterm.inference.search import on_safeguard, search
-from jaxterm.inference.space import Space, Target
+from jaxterm.inference.space import Space, Target, require_free
 from jaxterm.inference.verdict import FLAT, ON_BOUND, UNIDENTIFIED, Verdict, examine
 from jaxterm.models.parameter import Parameter, Params, require_allowed, require_known, shaped
 
@@ -118,6 +118,7 @@ def starting_points(
     space: Space, guesses: Iterable[Params], start: Params | None
 ) -> Iterable[np.ndarray]:
     """Coordinates of the user's start, completed from the first guess, and then of the guesses."""
+    require_free(space)
     declared = {slot.name: slot.parameter for slot in space.slots}
     if start is not None:
         require_known("start", start, declared)
@@ -142,8 +143,6 @@ def find_maximum(
 ) -> Maximum:
     """Search from `starts` points and describe the best maximum. `canonical` relabels it."""
     require_count("starts", starts)
-    if not target.space.size:
-        raise InputError("Every parameter is fixed, so there is nothing to estimate.")
     target = jax.device_put(target)
     verdicts = search(target, points, starts)
     if canonical is not None:
@@ -238,9 +237,14 @@ def _warnings(target: Target, verdict: Verdict, notes: pd.Series) -> tuple[str, 
     found = []
     if not verdict.converged:
         found.append(
-            "The search did not converge: the log-likelihood was still rising, by about "
-            f"{verdict.shortfall:.2g} a step. Try more starts, a start= of your own, or fewer "
+            "The search did not converge: the slope suggests that about "
+            f"{verdict.shortfall:.2g} of log-likelihood is left to gain. Try more starts, a start= of your own, or fewer "
             "parameters."
+        )
+    if verdict.curvature.kinked:
+        found.append(
+            "The log-likelihood is not smooth here: it has a kink, or rounding has taken over. "
+            "The standard errors use its average curvature nearby, and are only rough."
         )
     if bound := ", ".join(notes.index[notes == ON_BOUND]):
         cure = " No maximum was found inside the model's safeguards." * on_safeguard(

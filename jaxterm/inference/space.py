@@ -88,6 +88,13 @@ class Space:
     def size(self) -> int:
         return sum(int(slot.free.sum()) for slot in self.slots)
 
+    def slot(self, name: str) -> Slot:
+        return next(slot for slot in self.slots if slot.name == name)
+
+    def values_at(self, z: Coordinates) -> Params:
+        """The parameters at `z` as NumPy arrays, in one compiled call."""
+        return jax.tree.map(np.asarray, _constrain(self, z)[0])
+
     def entries(self) -> Iterator[tuple[Slot, tuple[int, ...]]]:
         """The entry to which each coordinate belongs."""
         for slot in self.slots:
@@ -140,6 +147,14 @@ class Space:
             if slot.free.any():
                 total += _total(slot.prior_at(params[slot.name]), slot.free)
         return total
+
+
+def require_free(space: Space) -> None:
+    if not space.size:
+        raise InputError("Every parameter is fixed, so there is nothing to estimate.")
+
+
+_constrain = jax.jit(Space.constrain)
 
 
 def _total(terms: Array, free: Mask) -> Float[Array, ""]:

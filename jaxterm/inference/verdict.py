@@ -63,13 +63,10 @@ def examine(target: Target, point: Point, curvature: Curvature) -> tuple[Verdict
             firm[j] = False
             loose.append((UNIDENTIFIED, directions[:, j]))
     covariance = directions[:, firm] / values[firm] @ directions[:, firm].T
-    creep = sum(
-        min((point.gradient @ v) ** 2 / FLAT, abs(point.gradient @ v))
-        for v in directions[:, ~firm].T
-    )
-    shortfall = max(
-        point.gradient @ covariance @ point.gradient / 2 + creep, point.loss - best.loss
-    )
+    gradient = curvature.gradient
+    creep = np.abs(gradient @ directions[:, ~firm])
+    expected = gradient @ covariance @ gradient / 2 + np.minimum(creep**2 / FLAT, creep).sum()
+    shortfall = max(expected, point.loss - best.loss)
     return Verdict(point, curvature, covariance, loose, float(shortfall)), best
 
 

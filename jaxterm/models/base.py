@@ -73,6 +73,11 @@ class Model:
         """Starting values for a search, best first. Names that are left out get a neutral value."""
         yield {}
 
+    def prepare(self, data: Any) -> YieldPanel:
+        """The panel that the user's data stand for."""
+        require_panel(data)
+        return data
+
     def check(self, panel: YieldPanel) -> None:
         """Raise `InputError` if this model cannot be estimated from the panel's yields."""
 

@@ -1,0 +1,1 @@
+"""Samplers that draw a model's latent paths along with its parameters."""

@@ -1,0 +1,103 @@
+"""Blocks for a stationary vector autoregression given its path (Abanto-Valle et al., (16)-(18)).
+
+    x_0 ~ N(mean, S),     x_t - mean = A (x_{t-1} - mean) + N(0, W),     S = A S A' + W
+
+Each block proposes from the conjugate law. A Metropolis step then accounts for what that leaves
+out: the law of `x_0`, stationarity, and a prior of another family.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from jaxterm.filters.gaussians import Gaussian
+from jaxterm.gibbs import metropolis
+from jaxterm.gibbs.blocks import prior_shortfall
+from jaxterm.inference.space import Slot
+from jaxterm.models.parameter import Params
+from jaxterm.numerics.linalg import stationary_cov
+from jaxterm.numerics.variates import inverse_wishart
+
+Path = Float[Array, "T+1 d"]
+
+
+def draw_mean(
+    key: PRNGKeyArray, params: Params, path: Path, slot: Slot, used: Any
+) -> tuple[Array, Array]:
+    a, w, current = params["transition"], params["shock_cov"], params["mean"]
+    pull, first = jnp.eye(len(a)) - a, jnp.linalg.inv(stationary_cov(a, w))
+    weighted = jnp.linalg.solve(w, pull).T
+    precision = (len(path) - 1) * weighted @ pull + first
+    evidence = weighted @ (path[1:] - path[:-1] @ a.T).sum(0) + first @ path[0]
+    draw_key, accept_key = jax.random.split(key)
+    proposed = _normal_posterior(draw_key, precision, evidence, used, current, slot.free)
+    return metropolis.decide(
+        accept_key, prior_shortfall(slot, used, proposed, current).sum(), proposed, current
+    )
+
+
+def draw_transition(
+    key: PRNGKeyArray, params: Params, path: Path, slot: Slot, used: Any
+) -> tuple[Array, Array]:
+    centred, inverse = path - params["mean"][None], jnp.linalg.inv(params["shock_cov"])
+    precision = jnp.kron(inverse, centred[:-1].T @ centred[:-1])
+    evidence = (inverse @ centred[1:].T @ centred[:-1]).ravel()
+    draw_key, accept_key = jax.random.split(key)
+    proposed = _normal_posterior(
+        draw_key, precision, evidence, used, params["transition"], slot.free
+    )
+    return _corrected(accept_key, params, proposed, path[0], slot, used)
+
+
+def draw_shock_cov(
+    key: PRNGKeyArray, params: Params, path: Path, slot: Slot, used: Any
+) -> tuple[Array, Array]:
+    centred, (degrees, scale) = path - params["mean"][None], used.arguments()
+    shocks = centred[1:] - centred[:-1] @ params["transition"].T
+    draw_key, accept_key = jax.random.split(key)
+    proposed = inverse_wishart(draw_key, degrees + len(shocks), scale + shocks.T @ shocks)
+    return _corrected(accept_key, params, proposed, path[0], slot, used)
+
+
+def _corrected(
+    key: PRNGKeyArray,
+    params: Params,
+    proposed: Array,
+    start: Float[Array, " d"],
+    slot: Slot,
+    used: Any,
+) -> tuple[Array, Array]:
+    def log_start(value: Array) -> Array:
+        changed = params | {slot.name: value}
+        cov = stationary_cov(changed["transition"], changed["shock_cov"])
+        # The solution is positive definite exactly when the transition is stationary. Otherwise
+        # this is NaN, and the proposal is rejected.
+        return Gaussian(params["mean"], cov).log_density(start)
+
+    current = params[slot.name]
+    new, old = jax.vmap(log_start)(jnp.stack([proposed, current]))
+    log_ratio = new - old + prior_shortfall(slot, used, proposed, current).sum()
+    return metropolis.decide(key, log_ratio, proposed, current)
+
+
+def _normal_posterior(
+    key: PRNGKeyArray,
+    precision: Float[Array, "m m"],
+    evidence: Float[Array, " m"],
+    prior: Any,
+    current: Array,
+    free: Bool[np.ndarray, "..."],
+) -> Array:
+    """A draw of the free entries from a likelihood in information form and a normal prior."""
+    mean, sd = (np.broadcast_to(x, current.shape).ravel() for x in prior.arguments())
+    index = np.flatnonzero(free)
+    held = jnp.where(free, 0.0, current).ravel()
+    evidence = (evidence - precision @ held + mean / sd**2)[index]
+    root = jnp.linalg.cholesky((precision + np.diag(sd**-2.0))[np.ix_(index, index)])
+    whitened = jax.scipy.linalg.solve_triangular(root, evidence, lower=True)
+    whitened += jax.random.normal(key, whitened.shape)
+    draw = jax.scipy.linalg.solve_triangular(root, whitened, lower=True, trans="T")
+    return held.at[index].set(draw).reshape(current.shape)

@@ -1,0 +1,197 @@
+"""The Gibbs sampler of the Nelson-Siegel model with normal or heavy-tailed errors.
+
+It follows the appendix of Abanto-Valle, Lachos and Ghosh, with two changes that make it mix. The
+decay is drawn with the factors integrated out by the Kalman filter, since given them it can hardly
+move. And the tail moves jointly with the common scale of the mixing variables and the noise, along
+which the likelihood is constant.
+"""
+
+from dataclasses import field
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from jaxterm.filters.kalman import kalman
+from jaxterm.filters.smoothing import path_from_normals
+from jaxterm.gibbs import autoregression, metropolis
+from jaxterm.gibbs.blocks import (
+    conditional_log_likelihood,
+    draw_noise_sd,
+    pricing_errors,
+    yield_record,
+)
+from jaxterm.gibbs.metropolis import Proposal
+from jaxterm.inference.modes import generator
+from jaxterm.inference.sampler import Info, Record, Sampler, Setup, Window, pytree
+from jaxterm.inference.space import Slot, Target
+from jaxterm.models.nelson_siegel import NelsonSiegel
+from jaxterm.models.noise import noise_groups
+from jaxterm.models.parameter import Params
+from jaxterm.models.tails import TAILS
+
+_TAIL_STEPS = 12
+_AUTOREGRESSION = {
+    "mean": autoregression.draw_mean,
+    "transition": autoregression.draw_transition,
+    "shock_cov": autoregression.draw_shock_cov,
+}
+
+
+class State(NamedTuple):
+    params: Params
+    path: Any
+    weights: Any
+    """The mixing variables."""
+    decay_move: Proposal
+    """On the logarithm of the decay."""
+
+
+@pytree
+class NelsonSiegelGibbs(Sampler):
+    model: NelsonSiegel = field(metadata={"static": True})
+    warmup = 250
+    sweeps = 4
+
+    def step(
+        self, key: PRNGKeyArray, state: State, adapting: Bool[Array, ""]
+    ) -> tuple[State, Info]:
+        keys, info = iter(jax.random.split(key, 7)), {}
+        state, info["accept_decay"] = self.decay_and_factors(next(keys), state, adapting)
+        for name, block in _AUTOREGRESSION.items():
+            if self._slot(name).free.any():
+                value, info[f"accept_{name}"] = block(
+                    next(keys), state.params, state.path, self._slot(name), self._conjugate(name)
+                )
+                state = state._replace(params=state.params | {name: value})
+        state = self.noise(next(keys), state)
+        if self.model.errors != "normal":
+            state = self.mixing_variables(next(keys), state)
+            state, info["accept_tail"] = self.tail_and_scale(next(keys), state)
+        fit = conditional_log_likelihood(
+            self.model, state.params, self.target.data, state.path[1:], state.weights
+        )
+        return state, info | {"log_density": fit + self.target.space.log_prior(state.params)}
+
+    def decay_and_factors(
+        self, key: PRNGKeyArray, state: State, adapting: Array
+    ) -> tuple[State, Array]:
+        """The decay with the factors integrated out, then the factors by backward sampling."""
+        panel, slot = self.target.data, self._slot("decay")
+        move_key, accept_key, path_key = jax.random.split(key, 3)
+        ssm = self.model.state_space(state.params, panel)
+        ssm = ssm._replace(noise_var=ssm.noise_var[None, :] / state.weights[:, None])
+
+        def filtered_at(log_decay: Array) -> tuple[Array, Any]:
+            decay = jnp.exp(log_decay[0])
+            loading = self.model.pricing(state.params | {"decay": decay}, panel.maturities)[1]
+            result = kalman(ssm._replace(loading=loading), panel.yields)
+            return result.log_likelihood + slot.prior_at(decay) + log_decay[0], (
+                decay,
+                result.filtered,
+            )
+
+        here, move = self.position(state), state.decay_move
+        there, correction = move.move(here, move.normals(move_key)) if slot.free else (here, 0.0)
+        densities, results = lax.map(filtered_at, jnp.stack([there, here]))
+        new, old = (jax.tree.map(lambda x, i=i: x[i], results) for i in (0, 1))
+        (decay, filtered), rate = metropolis.decide(
+            accept_key, densities[0] - densities[1] + correction, new, old
+        )
+        path = path_from_normals(ssm, filtered, jax.random.normal(path_key, state.path.shape))
+        params = state.params | {"decay": decay} if slot.free else state.params
+        return State(params, path, state.weights, move.tuned(rate, adapting)), rate
+
+    def noise(self, key: PRNGKeyArray, state: State) -> State:
+        panel = self.target.data
+        squares = state.weights[:, None] * self._errors(state) ** 2
+        groups = noise_groups(self.model.noise, panel)
+        sd = draw_noise_sd(
+            key, self._slot("noise_sd"), state.params["noise_sd"], groups, panel, squares
+        )
+        return state._replace(params=state.params | {"noise_sd": sd})
+
+    def mixing_variables(self, key: PRNGKeyArray, state: State) -> State:
+        panel = self.target.data
+        lengths = self._errors(state) ** 2 @ self.model.noise_deviations(state.params, panel) ** -2
+        counts = (~jnp.isnan(panel.yields)).sum(1)
+        return state._replace(
+            weights=TAILS[self.model.errors].draw_given(key, state.params["tail"], counts, lengths)
+        )
+
+    def tail_and_scale(self, key: PRNGKeyArray, state: State) -> tuple[State, Array]:
+        """Random walks in `log tail` and in `c`, which scales each `u` and variance by `exp(c)`."""
+        law, tail, noise = TAILS[self.model.errors], self._slot("tail"), self._slot("noise_sd")
+        log_weights, sd = jnp.log(state.weights), state.params["noise_sd"]
+        bounds: Any = tail.parameter.constraint
+
+        def log_density(point: Array) -> Array:
+            nu, scaled = jnp.exp(point[0]), sd * jnp.exp(point[1] / 2)
+            total = law.log_density(log_weights + point[1], nu).sum() + tail.prior_at(nu) + point[0]
+            total += noise.prior_at(scaled).sum() + sd.size * point[1] / 2
+            return jnp.where((bounds.low < nu) & (nu < bounds.high), total, -jnp.inf)
+
+        def walk(carry: tuple[Array, Array], random: tuple[Array, Array]) -> tuple[Any, Array]:
+            point = carry[0] + random[0]
+            density = log_density(point)
+            return metropolis.decide_with(random[1], density - carry[1], (point, density), carry)
+
+        # Each coordinate's conditional deviation is of order 1 / sqrt(T). They take turns.
+        sizes = np.array([3.0 * tail.free, 1.5 * noise.free.all()]) / np.sqrt(len(log_weights))
+        step_key, accept_key = jax.random.split(key)
+        steps = jax.random.normal(step_key, (_TAIL_STEPS, 1)) * np.resize(
+            np.diag(sizes), (_TAIL_STEPS, 2)
+        )
+        start = jnp.array([jnp.log(state.params["tail"]), 0.0])
+        random = (steps, jax.random.uniform(accept_key, (_TAIL_STEPS,)))
+        (point, _), rates = lax.scan(walk, (start, log_density(start)), random)
+        changed = {
+            "tail": state.params["tail"] * jnp.exp(point[0] - start[0]),
+            "noise_sd": sd * jnp.exp(point[1] / 2),
+        }
+        state = state._replace(
+            params=state.params | changed, weights=state.weights * jnp.exp(point[1])
+        )
+        return state, rates[::2].mean()
+
+    def record(self, key: PRNGKeyArray, state: State) -> Record:
+        weights = {} if self.model.errors == "normal" else {"weight": state.weights}
+        return yield_record(self.model, state.params, self.target.data, state.path[1:], **weights)
+
+    def position(self, state: State) -> Float[Array, " 1"]:
+        return jnp.log(state.params["decay"])[None]
+
+    def retune(self, states: list, window: Window) -> tuple[list, list[str]]:
+        move = states[0].decay_move.refitted(window.positions)
+        return [state._replace(decay_move=move) for state in states], []
+
+    def _errors(self, state: State) -> Float[Array, "T n"]:
+        return pricing_errors(self.model, state.params, self.target.data, state.path[1:])
+
+    def _slot(self, name: str) -> Slot:
+        return self.target.space.slot(name)
+
+    def _conjugate(self, name: str) -> Any:
+        """The parameter's prior if it is of the conjugate family, else the default one."""
+        default, given = (
+            self.model.parameters(self.target.data)[name].prior,
+            self._slot(name).parameter.prior,
+        )
+        return given if type(given) is type(default) else default
+
+
+def set_up(
+    key: PRNGKeyArray, model: NelsonSiegel, target: Target, points: Any, chains: int
+) -> Setup:
+    """Chains start around the two-step estimates."""
+    centre, rng, dates = next(iter(points)), generator(key), len(target.data)
+
+    def start() -> State:
+        params = target.space.values_at(centre + 0.2 * rng.normal(size=len(centre)))
+        move = Proposal.around(np.log(params["decay"])[None], np.full((1, 1), 0.2))
+        return State(params, np.zeros((dates + 1, 3)), np.ones(dates), move)
+
+    return Setup(NelsonSiegelGibbs(target, model), [start() for _ in range(chains)])

@@ -1,0 +1,94 @@
+"""Summaries of draws, and the reasons to distrust them (Vehtari et al. 2021)."""
+
+from collections.abc import Mapping
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float
+
+from jaxterm.inference.labels import Entry, entry_draws
+from jaxterm.inference.nuts import MOST_DOUBLINGS
+
+R_HAT_LIMIT = 1.01
+ESS_PER_CHAIN = 100
+
+
+def summarise(draws: Mapping[str, np.ndarray], labels: Mapping[str, Entry]) -> pd.DataFrame:
+    """A row for each entry that varies: moments, the 95% HPD interval and diagnostics."""
+    columns = np.stack([entry_draws(draws, entry) for entry in labels.values()], axis=-1)
+    pooled = columns.reshape(-1, len(labels))
+    low, high = shortest_interval(pooled, 0.95)
+    bulk, tail, r_hat = (np.asarray(x).reshape(-1) for x in _diagnose(columns))
+    table = {"mean": pooled.mean(0), "sd": pooled.std(0, ddof=1), "hpd_low": low, "hpd_high": high}
+    table |= {"ess_bulk": bulk, "ess_tail": tail, "r_hat": r_hat}
+    return pd.DataFrame(table, pd.Index(list(labels), name="parameter"))
+
+
+def shortest_interval(
+    draws: Float[np.ndarray, "N p"], mass: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each column, the shortest interval that holds `mass` of the draws."""
+    ordered, span = np.sort(draws, axis=0), int(mass * len(draws))
+    first = (ordered[span:] - ordered[: len(draws) - span]).argmin(0)
+    return ordered[first, np.arange(len(first))], ordered[first + span, np.arange(len(first))]
+
+
+@jax.jit
+def _diagnose(columns: Float[Array, "chains draws p"]) -> tuple[Array, Array, Array]:
+    from blackjax import diagnostics
+
+    return diagnostics.ess_bulk(columns), diagnostics.ess_tail(columns), diagnostics.rhat(columns)
+
+
+def complaints(table: pd.DataFrame, stats: Mapping[str, np.ndarray]) -> list[str]:
+    """What is wrong with a run, and what to do about it."""
+    chains, found = len(stats["log_density"]), []
+    if divergent := np.count_nonzero(stats.get("diverging", 0)):
+        found.append(
+            f"{divergent} of {stats['diverging'].size} draws diverged, so some of the posterior "
+            "may be missed. Raise target_acceptance toward 0.99, or tighten the priors."
+        )
+    if np.mean(stats.get("n_steps", 0) >= 2**MOST_DOUBLINGS - 1) > 0.05:
+        found.append(
+            "NUTS often reached its longest trajectory, so the posterior is far from normal. "
+            "Use fewer factors, or tighter priors."
+        )
+    # A chain that never moves has no R-hat at all.
+    r_hat = table["r_hat"].fillna(np.inf)
+    if r_hat.max() > R_HAT_LIMIT:
+        found.append(
+            f"R-hat is over {R_HAT_LIMIT} for {(r_hat > R_HAT_LIMIT).sum()} of {len(r_hat)} "
+            f"quantities (worst: {r_hat.idxmax()}, {r_hat.max():.3f}), so the chains do not agree "
+            "yet. Continue with resume(), or run again with a longer warmup."
+        )
+    effective = table[["ess_bulk", "ess_tail"]].min(axis=1).fillna(0)
+    if effective.min() < ESS_PER_CHAIN * chains:
+        found.append(
+            f"The effective sample size is only {effective.min():.0f} for {effective.idxmin()}, "
+            f"under {ESS_PER_CHAIN} a chain. Continue with resume(), or raise thin."
+        )
+    return found
+
+
+def separate_modes(draws: Mapping[str, np.ndarray], labels: Mapping[str, Entry]) -> list[str]:
+    """A warning if the chains fall into groups whose draws of some quantity hardly overlap."""
+    widest, message = 0.0, []
+    for label, entry in labels.items():
+        values = entry_draws(draws, entry)
+        order = np.argsort(np.median(values, axis=1))
+        low, middle, high = np.quantile(values[order], [0.01, 0.5, 0.99], axis=1)
+        for split in range(1, len(order)):
+            gap = (low[split:].min() - high[:split].max()) / (np.ptp(values) or 1.0)
+            if gap > widest:
+                widest, groups = (
+                    gap,
+                    (sorted(order[:split].tolist()), sorted(order[split:].tolist())),
+                )
+                message = [
+                    f"The chains are in separate modes: {label} is near "
+                    f"{middle[:split].mean():.4g} in chains {groups[0]} and near "
+                    f"{middle[split:].mean():.4g} in chains {groups[1]}. The summary pools them "
+                    "with arbitrary weights, so read the draws chain by chain."
+                ]
+    return message

@@ -1,54 +1,103 @@
 """Maximum likelihood for a model and a panel."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
+from jax.tree_util import Partial
+from jaxtyping import Array, PRNGKeyArray
 
-from jaxterm.api.problem import model_target, scarcity
+from jaxterm.api import fit_files
+from jaxterm.api.problem import model_target, require_estimable
+from jaxterm.api.results import Result
 from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import InputError, announce
-from jaxterm.filters.simulation import observe
-from jaxterm.filters.smoothing import kalman_smoother
+from jaxterm.inference.curvature import basis_at
+from jaxterm.inference.labels import entry_labels
 from jaxterm.inference.maximum import Maximum, find_maximum, starting_points
+from jaxterm.inference.refit import Estimate, refit
+from jaxterm.inference.space import Target
 from jaxterm.models.base import Model
 from jaxterm.models.parameter import Params
+from jaxterm.numerics.batching import replicate
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Fit(Maximum):
+class Fit(Maximum, Result):
     """A model fitted to a panel. `print` it for the summary."""
 
     model: Model
     panel: YieldPanel
+    fixed: Params
+    """The values that were held, with NaN at the entries that were estimated."""
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion, with the number of dates that have data as the sample size."""
         dates = (~np.isnan(self.panel.yields)).any(1).sum()
-        return self.parameter_count * np.log(dates) - 2 * self.log_likelihood
+        return float(self.parameter_count * np.log(dates) - 2 * self.log_likelihood)
 
-    def residuals(self) -> pd.DataFrame:
-        """Observed less fitted yields, in decimals."""
+    def estimator(self) -> Callable[[YieldPanel], Estimate]:
+        """This estimation as a pure function of a panel with the same maturities and frequency.
 
-        @jax.jit
-        def fitted(params: Params, panel: YieldPanel) -> jax.Array:
-            ssm = self.model.state_space(params, panel)
-            return observe(ssm, kalman_smoother(ssm, panel.yields).mean)
+        It starts from this fit, works under `jit`, `vmap` and `jt.replicate`, and returns `params`,
+        `std_errors` (from the Hessian), `log_likelihood` and `converged`.
+        """
+        return Partial(_refit, *self._search_state)
 
-        return self.panel.to_frame("decimal") - np.asarray(fitted(self.params, self.panel))
+    def bootstrap(
+        self, key: PRNGKeyArray | int, replications: int = 200, progress: bool | None = None
+    ) -> pd.DataFrame:
+        """Refit panels that are simulated from this fit, with the same dates and missing cells.
+
+        A row for each replication: the entries of the parameters, `log_likelihood`, `converged`.
+        """
+        one = Partial(_Replication(self.model), self.estimator(), self.params, self.panel)
+        found = replicate(one, key, replications, chunk_size=_bootstrap_chunk(), progress=progress)
+        shapes = {name: value.shape for name, value in self.params.items()}
+        rows = [jax.tree.map(itemgetter(i), found.params) for i in range(replications)]
+        # Fixed entries tie the factors to their places.
+        rows = rows if self.fixed else list(map(self.model.canonical, rows))
+        columns: dict[str, Any] = {
+            label: [params[name][index] for params in rows]
+            for label, (name, index) in entry_labels(self._search_state[0].space, shapes).items()
+        }
+        columns |= {"log_likelihood": found.log_likelihood, "converged": found.converged}
+        if failures := int((~found.converged).sum()):
+            announce([f"{failures} of {replications} refits did not converge: see that column."])
+        return pd.DataFrame(columns).rename_axis("replication")
+
+    def save(self, path: str | Path) -> None:
+        """Write the fit, its model and its panel as JSON, for `jt.load`."""
+        fit_files.write(path, {field.name: getattr(self, field.name) for field in fields(self)})
 
     def __str__(self) -> str:
-        errors = self.residuals() * 1e4
-        table = pd.DataFrame({"mean": errors.mean(), "rmse": (errors**2).mean() ** 0.5}).T
-        head = (
-            f"{self.model}\n{self.panel}\n"
-            f"Log-likelihood {self.log_likelihood:.3f}   AIC {self.aic:.2f}   BIC {self.bic:.2f}"
-        )
+        kind = "Quasi-log-likelihood" if self.model.quasi_likelihood else "Log-likelihood"
+        head = [
+            f"{self.model}",
+            f"{self.panel}",
+            f"{kind} {self.log_likelihood:.3f}   AIC {self.aic:.2f}   BIC {self.bic:.2f}   "
+            f"{self.parameter_count} parameters   {'' if self.converged else 'NOT '}converged",
+            "Rates are in decimals per year. std_error is from the "
+            + ("sandwich, as a quasi-likelihood needs." if self._robust else "Hessian."),
+        ]
         estimates, *rest = self._sections()
-        pricing = f"Pricing errors in basis points\n{table.to_string(float_format='{:.1f}'.format)}"
-        return "\n\n".join([head, estimates, pricing, *rest])
+        return "\n\n".join(["\n".join(head), estimates, self._pricing_section(), *rest])
+
+    def _members(self) -> Params:
+        return {name: value[None] for name, value in self.params.items()}
+
+    @cached_property
+    def _search_state(self) -> tuple[Target, np.ndarray, np.ndarray]:
+        target = model_target(self.model, self.panel, self.fixed)
+        z = target.space.unconstrain(self.params)
+        return target, z, basis_at(target, z)
 
 
 def fit(
@@ -65,12 +114,36 @@ def fit(
     """
     target = model_target(model, panel, fixed)
     panel = target.data
-    if scarce := scarcity(panel, target.space.size):
-        raise InputError(scarce)
-    model.check(panel)
+    require_estimable(model, target)
     points = starting_points(target.space, model.starts(panel), start)
     maximum = find_maximum(target, points, starts, model.quasi_likelihood, model.canonical)
     parts = {field.name: getattr(maximum, field.name) for field in fields(maximum)}
-    parts["warnings"] = (*model.cautions(maximum.params, panel), *maximum.warnings)
-    announce(parts["warnings"])
-    return Fit(**parts, model=model, panel=panel)
+    doubts = (*panel.cautions(), *model.cautions(maximum.params, panel), *maximum.warnings)
+    announce(doubts)
+    held = {name: np.array(value, float) for name, value in (fixed or {}).items()}
+    return Fit(**parts | {"warnings": doubts}, model=model, panel=panel, fixed=held)
+
+
+def _refit(target: Target, z: Array, basis: Array, panel: YieldPanel) -> Estimate:
+    known = target.data
+    if not isinstance(panel, YieldPanel) or panel._flatten()[1] != known._flatten()[1]:
+        raise InputError(
+            f"The estimator takes a {known.frequency or 'irregular'} panel of the same kind as the "
+            f"fit's, with maturities {' '.join(known.labels)}, got {panel!r}."
+        )
+    return refit(replace(target, data=panel), z, basis)
+
+
+@dataclass(frozen=True)
+class _Replication:
+    model: Model
+
+    def __call__(
+        self, estimator: Callable, params: Params, panel: YieldPanel, key: PRNGKeyArray
+    ) -> Estimate:
+        return estimator(self.model.simulate(key, params, panel)[1])
+
+
+def _bootstrap_chunk() -> int | None:
+    # Refits that share a chunk all wait for the slowest, which on a CPU costs more than it saves.
+    return 1 if jax.default_backend() == "cpu" else None

@@ -1,20 +1,28 @@
 """Bayesian inference for a model and a panel."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
+import pandas as pd
 from jaxtyping import PRNGKeyArray
 
+from jaxterm.analysis.beliefs import Beliefs
+from jaxterm.api import posterior_files
 from jaxterm.api.problem import model_target, scarcity
+from jaxterm.api.results import Result
 from jaxterm.data.panel import YieldPanel
-from jaxterm.errors import announce, require_choice, require_count
+from jaxterm.errors import InputError, announce, require_choice, require_count
+from jaxterm.gibbs.blocks import conditional_log_likelihood
 from jaxterm.gibbs.methods import own_samplers
 from jaxterm.gibbs.paths import FactorPaths
 from jaxterm.inference.maximum import starting_points
 from jaxterm.inference.nuts import TARGET_ACCEPTANCE, set_up_nuts
 from jaxterm.inference.samples import KEPT_PATHS, Samples, describe, new_run, require_plan
+from jaxterm.inference.storage import Latent
 from jaxterm.models.base import Model
 from jaxterm.models.parameter import Params
 from jaxterm.numerics.arrays import as_key
@@ -22,12 +30,84 @@ from jaxterm.numerics.priors import Prior
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Posterior(Samples):
+class Posterior(Samples, Result):
     """Draws of a model's parameters and factors given a panel. `print` it for the summary."""
 
     model: Model
     panel: YieldPanel
     method: str
+
+    @property
+    def paths(self) -> np.ndarray:
+        """The stored factor paths, as (chains, kept, dates, factors)."""
+        return self._latents["factors"].paths
+
+    def factors(self, kind: str = "smoothed", quantiles: Any = None) -> pd.DataFrame:
+        frame = super().factors(kind, quantiles)
+        if kind == "smoothed":
+            # These moments are over all draws, and the quantiles over the stored paths only.
+            mean, sd, _ = self._latents["factors"]
+            moments = mean if quantiles is None else np.hstack([mean, sd])
+            frame.iloc[:, : moments.shape[1]] = moments
+        return frame
+
+    def outlier_weights(self) -> pd.Series:
+        """Each date's mean mixing variable, which divides its error variances. Small: an outlier."""
+        weight = self._latent("weight", "NelsonSiegel with heavy-tailed errors")
+        return pd.Series(weight.mean, self.panel.dates, name="weight")
+
+    def jumps(self) -> pd.DataFrame:
+        """Each date's probability of a jump, and the jump's mean size if there was one."""
+        owner = "ShortRateVolatility with jumps"
+        probability, total = (self._latent(name, owner).mean for name in ("jump", "jump_size"))
+        size = total / np.maximum(probability, np.finfo(float).tiny)
+        return pd.DataFrame({"probability": probability, "size": size}, self.panel.dates)
+
+    def dic(self) -> pd.Series:
+        """The deviance information criterion given the factors, and its effective parameters."""
+        self._require_curve()
+        mean = -2 * self.stats["conditional_log_likelihood"].mean()
+        weights = self._latents["weight"].mean if "weight" in self._latents else None
+        at_mean = -2 * float(
+            conditional_log_likelihood(
+                self.model, self.params, self.panel, self._latents["factors"].mean, weights
+            )
+        )
+        return pd.Series({"dic": 2 * mean - at_mean, "p_d": mean - at_mean, "mean_deviance": mean})
+
+    def save(self, path: str | Path) -> None:
+        """Write the draws, the model and the panel as netCDF, for `jt.load` or for ArviZ."""
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        posterior_files.write(path, self._as_tree(), parts)
+
+    def __str__(self) -> str:
+        quasi = self.method == "nuts" and self.model.quasi_likelihood
+        method = self.method + " on the quasi-likelihood, so the posterior is approximate" * quasi
+        plan, table, *warnings = self._sections()
+        pricing = [self._pricing_section()] if self.model.yield_curve else []
+        head = f"{self.model}\n{self.panel}\nMethod: {method}. {plan}"
+        return "\n\n".join([head, table, *pricing, *warnings])
+
+    def _members(self) -> Params:
+        return {name: _pooled(x[:, self._kept]) for name, x in self.draws.items()}
+
+    def _beliefs(self, kind: str) -> Beliefs:
+        if kind == "smoothed":
+            return Beliefs(self._members(), _pooled(self.paths), None)
+        return super()._beliefs(kind)
+
+    def _origin(self) -> Beliefs:
+        params = {name: _pooled(x) for name, x in self.draws.items()}
+        return Beliefs(params, _pooled(self.stats["last_factors"])[:, None], None)
+
+    def _latent(self, name: str, owner: str) -> Latent:
+        if name not in self._latents:
+            raise InputError(f"Only {owner} has this, but the model is {self.model}.")
+        return self._latents[name]
+
+
+def _pooled(draws: np.ndarray) -> np.ndarray:
+    return draws.reshape(-1, *draws.shape[2:])
 
 
 def sample(
@@ -70,9 +150,9 @@ def sample(
         )
     else:
         setup = samplers[method](setup_key, model, target, points, chains)
-    if scarce:
-        setup = setup._replace(notes=(f"{scarce} The posterior rests on the priors.", *setup.notes))
-    fields = describe(new_run(run_key, setup, warmup, thin, paths), draws, progress)
-    posterior = Posterior(**fields, model=model, panel=panel, method=method)
+    notes = [f"{scarce} The posterior rests on the priors."] if scarce else []
+    setup = setup._replace(notes=(*panel.cautions(), *notes, *setup.notes))
+    parts = describe(new_run(run_key, setup, warmup, thin, paths), draws, progress)
+    posterior = Posterior(**parts, model=model, panel=panel, method=method)
     announce(posterior.warnings)
     return posterior

@@ -74,3 +74,9 @@ def scarcity(panel: YieldPanel, parameters: int) -> str | None:
     if np.all(np.nanmax(panel.yields, axis=0) == np.nanmin(panel.yields, axis=0)):
         return "The panel's values never change, so they say nothing about a model's dynamics."
     return None
+
+
+def require_estimable(model: Model, target: Target) -> None:
+    if scarce := scarcity(target.data, target.space.size):
+        raise InputError(scarce)
+    model.check(target.data)

@@ -24,6 +24,12 @@ def is_weekend(days: Days) -> np.ndarray:
     return ~np.is_busday(as_dates(days))
 
 
+def require_distinct(days: Days) -> None:
+    if np.any(np.diff(days) == 0):
+        twice = as_dates(days[np.diff(days).argmin()])
+        raise InputError(f"The date {twice} appears twice. Keep one row for each date.")
+
+
 def require_no_stray(days: Days) -> None:
     """Refuse a gap so long that one of its ends must be a typing error."""
     gaps = np.diff(days)

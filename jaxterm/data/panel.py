@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxterm.data import grid
+from jaxterm.data import grid, par
 from jaxterm.data.maturities import as_maturities, label
 from jaxterm.errors import InputError, require_choice, require_count
 
 UNITS = {"percent": 100.0, "decimal": 1.0, "basis-points": 1e4}
 """How many of each unit make one."""
+KINDS = ("zero", "par")
 
 
 class YieldPanel:
@@ -20,15 +21,24 @@ class YieldPanel:
 
     Dates and maturities are sorted. If the dates lie on a grid, `frequency` names it and each
     skipped period is a row of NaN. Otherwise `frequency` is None and the actual gaps count.
+    `kind` is "zero", or "par" for the coupon yields that `to_zero` converts.
     """
 
     yields: Float[np.ndarray, "T n"]
     frequency: str | None
+    kind: str
+    _lone_step: float | None = None
 
     def __init__(
-        self, dates: Any, maturities: Any, yields: Any, frequency: str | None = None
+        self,
+        dates: Any,
+        maturities: Any,
+        yields: Any,
+        frequency: str | None = None,
+        kind: str = "zero",
     ) -> None:
-        days, years = _as_days(dates), as_maturities(maturities)
+        require_choice("kind", kind, KINDS)
+        days, years = as_days(dates), as_maturities(maturities)
         values = _as_table(yields, days, years)
         rows, columns = np.argsort(days), np.argsort(years)
         days, years, values = days[rows], years[columns], values[rows][:, columns]
@@ -46,11 +56,13 @@ class YieldPanel:
             values, given = np.full((len(days), len(years)), np.nan), values
             values[rows] = given
         values.flags.writeable = False
-        self.yields, self.frequency = values, frequency
+        self.yields, self.frequency, self.kind = values, frequency, kind
         self._days, self._maturities = days, tuple(years.tolist())
 
     @classmethod
-    def from_frame(cls, frame: pd.DataFrame, units: str = "percent") -> "YieldPanel":
+    def from_frame(
+        cls, frame: pd.DataFrame, units: str = "percent", kind: str = "zero"
+    ) -> "YieldPanel":
         """A panel from a frame with dates as its index and maturities as its columns.
 
         Columns are numbers of years or labels such as "3M". `units` is "percent", "decimal" or
@@ -61,7 +73,7 @@ class YieldPanel:
             raise InputError(f"frame must be a pandas DataFrame, got {type(frame).__name__}.")
         named = [column for column in frame.columns if str(column).lower() == "date"]
         frame = frame.set_index(named[0]) if named else frame
-        panel = cls(frame.index, frame.columns, frame)
+        panel = cls(frame.index, frame.columns, frame, kind=kind)
         return panel.with_yields(panel.yields / UNITS[units])
 
     @classmethod
@@ -71,7 +83,7 @@ class YieldPanel:
         """A panel of zeros, for `model.simulate` to take its dates and maturities from."""
         require_count("steps", steps)
         require_choice("frequency", frequency, grid.STEPS)
-        days = grid.following(_as_days([start])[0], steps, frequency, inclusive=True)
+        days = grid.following(as_days([start])[0], steps, frequency, inclusive=True)
         years = as_maturities(maturities)
         return cls(grid.as_dates(days), years, np.zeros((steps, len(years))), frequency)
 
@@ -95,7 +107,7 @@ class YieldPanel:
         if self.frequency is not None:
             return grid.STEPS[self.frequency]
         if len(self) == 1:
-            return grid.STEPS["daily"]
+            return self._lone_step or grid.STEPS["daily"]
         gaps = (self._days[1:] - self._days[:-1]) / grid.DAYS_PER_YEAR
         return gaps[np.maximum(np.arange(len(self)) - 1, 0)]
 
@@ -146,7 +158,37 @@ class YieldPanel:
             last = np.append(np.diff(grid.calendar_periods(days, frequency)) > 0, True)
             days, values = days[last], values[last]
         frequency = frequency or self.frequency
-        return YieldPanel(grid.as_dates(days), self.maturities[columns], values, frequency)
+        return YieldPanel(
+            grid.as_dates(days), self.maturities[columns], values, frequency, self.kind
+        )
+
+    def to_zero(self, coupons: int = 2) -> "YieldPanel":
+        """Continuous zero yields, bootstrapped from par yields with that many coupons a year."""
+        require_count("coupons", coupons)
+        if self.kind == "zero":
+            return self
+        zero = self.with_yields(
+            par.zero_yields(np.asarray(self.yields), self.maturities, coupons, self._days)
+        )
+        zero.kind = "zero"
+        return zero
+
+    def cautions(self) -> list[str]:
+        """Reasons to distrust anything that is estimated from this panel."""
+        warning = (
+            "These are par yields, but the models price zero-coupon bonds. "
+            "Convert them with panel.to_zero()."
+        )
+        return [warning] * (self.kind == "par")
+
+    def following(self, steps: int) -> "YieldPanel":
+        """A panel of zeros on the next `steps` dates. Off a grid they are the median gap apart."""
+        future = copy.copy(self)
+        future._days = self._following_days(steps)
+        future.yields = np.zeros((steps, len(self._maturities)))
+        # A lone date has no gap to tell its step from, so the panel has to carry it.
+        future._lone_step = float(np.median(self.step)) if self.frequency is None else None
+        return future
 
     def __len__(self) -> int:
         return self.yields.shape[-2]
@@ -158,7 +200,7 @@ class YieldPanel:
         )
         return (
             f"{len(self)} {self.frequency or 'irregular'} dates from {first} to {last}, "
-            f"maturities {' '.join(labels)}"
+            f"{'par yields at' if self.kind == 'par' else 'maturities'} {' '.join(labels)}"
         )
 
     def __repr__(self) -> str:
@@ -174,13 +216,22 @@ class YieldPanel:
             )
         return np.unique(matches.argmax(1))
 
+    def _following_days(self, steps: int) -> grid.Days:
+        days = np.asarray(self._days)
+        if self.frequency is not None:
+            return grid.following(days[-1], steps, self.frequency)
+        gap = round(np.median(np.diff(days))) if len(days) > 1 else 1
+        return days[-1] + gap * np.arange(1, steps + 1)
+
     def _flatten(self) -> tuple[tuple, tuple]:
-        return (self.yields, self._days), (self._maturities, self.frequency)
+        rest = {name: x for name, x in vars(self).items() if name not in ("yields", "_days")}
+        return (self.yields, self._days), tuple(sorted(rest.items()))
 
     @classmethod
     def _unflatten(cls, static: tuple, leaves: Any) -> "YieldPanel":
         panel = object.__new__(cls)
-        (panel.yields, panel._days), (panel._maturities, panel.frequency) = leaves, static
+        vars(panel).update(static)
+        panel.yields, panel._days = leaves
         return panel
 
 
@@ -192,7 +243,7 @@ def require_panel(panel: object) -> None:
         )
 
 
-def _as_days(dates: Any) -> grid.Days:
+def as_days(dates: Any) -> grid.Days:
     index = pd.Index(dates)
     if not len(index):
         raise InputError("The panel is empty: it has no dates.")
@@ -237,9 +288,7 @@ def _as_table(
 
 
 def _require_distinct(days: grid.Days, years: np.ndarray) -> None:
-    if np.any(np.diff(days) == 0):
-        twice = grid.as_dates(days[np.diff(days).argmin()])
-        raise InputError(f"The date {twice} appears twice. Keep one row for each date.")
+    grid.require_distinct(days)
     if np.any(np.diff(years) < 1e-9):
         repeated = label(years[np.diff(years).argmin()])
         raise InputError(f"The maturity {repeated} appears twice. Keep one column for each.")

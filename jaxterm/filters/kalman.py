@@ -27,31 +27,32 @@ def kalman_filter(ssm: StateSpace, y: Any) -> FilterResult:
 
 @jax.jit
 def kalman(
-    ssm: StateSpace, y: Float[Array, "T n"], variance_slope: Float[Array, "T d"] | None = None
+    ssm: StateSpace,
+    y: Float[Array, "T n"],
+    variance_slope: Float[Array, "*time d d d"] | None = None,
 ) -> FilterResult:
     """The filter on checked inputs.
 
-    With `variance_slope`, each state's shock variance gains that multiple of the state's last
-    filtered mean, or nothing where that mean is negative.
+    With `variance_slope`, the shock's covariance grows with the last filtered mean.
     """
+    varies = variance_slope is not None and variance_slope.ndim > 3
 
     def step(
-        state: Gaussian, today: StateSpace, evidence: Evidence, slope: Array | None
+        state: Gaussian, today: StateSpace, evidence: Evidence, slope: Array
     ) -> tuple[Gaussian, tuple]:
         shock = today.shock.moments()
-        if slope is not None:
-            shock = with_level_variance(shock, slope, state.mean)
+        if variance_slope is not None:
+            shock = with_level_variance(shock, slope if varies else variance_slope, state.mean)
         predicted = predict(state, today.transition, shock)
         filtered, log_density = update(predicted, evidence)
         return filtered, (log_density, predicted, filtered)
 
     gaussian = ssm._replace(shock=ssm.shock.moments())
-    return run_filter(step, ssm.initial, gaussian, y, variance_slope)
+    return run_filter(step, ssm.initial, gaussian, y, variance_slope if varies else None)
 
 
 def with_level_variance(
-    shock: Gaussian, slope: Float[Array, " d"], level: Float[Array, " d"]
+    shock: Gaussian, slope: Float[Array, "d d d"], level: Float[Array, " d"]
 ) -> Gaussian:
-    """The shock with `slope * max(level, 0)` added to its variances."""
-    extra = slope * jnp.maximum(level, 0.0)
-    return Gaussian(shock.mean, shock.cov + jnp.eye(len(level)) * extra[None, :])
+    """The shock with `slope @ max(level, 0)` added to its covariance."""
+    return Gaussian(shock.mean, shock.cov + (slope * jnp.maximum(level, 0.0)[None, None, :]).sum(2))

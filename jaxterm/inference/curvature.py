@@ -17,6 +17,8 @@ from jaxterm.models.parameter import Params
 
 Matrix = Float[np.ndarray, "p p"]
 
+FLAT = 1e-2
+"""A curvature below this, a standard error above 10 in a coordinate, is looked into."""
 DIFFERENCE = 1e-3
 """The step of a difference, in units of the basis."""
 _ACROSS_KINKS = 0.3
@@ -60,6 +62,12 @@ def curvature(target: Target, point: Point, basis: Matrix) -> Curvature:
         ahead, behind = _neighbours(target, point, step * basis)
     hessian = _unwhitened(basis.T @ (ahead.gradient - behind.gradient) / (2 * step), basis)
     return Curvature(hessian, scores, slopes, gradient, kinked)
+
+
+def basis_at(target: Target, z: Float[np.ndarray, " p"]) -> Matrix:
+    """A basis in which the loss is nearly round at `z`, a point close to a maximum."""
+    rough = curvature(target, point_at(target, z), 1e-2 * np.eye(len(z)))
+    return whitening(rough.hessian, FLAT)
 
 
 def whitening(hessian: Matrix, least: float) -> Matrix:

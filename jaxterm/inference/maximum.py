@@ -15,11 +15,11 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxterm.errors import announce, require_count
-from jaxterm.inference.curvature import curvature, point_at, whitening
+from jaxterm.inference.curvature import FLAT, basis_at, curvature, point_at
 from jaxterm.inference.labels import Entry, entry_labels
 from jaxterm.inference.search import on_safeguard, search
 from jaxterm.inference.space import Space, Target, require_free
-from jaxterm.inference.verdict import FLAT, ON_BOUND, UNIDENTIFIED, Verdict, examine
+from jaxterm.inference.verdict import ON_BOUND, UNIDENTIFIED, Verdict, examine
 from jaxterm.models.parameter import Parameter, Params, require_allowed, require_known, shaped
 
 FIXED = "fixed"
@@ -160,8 +160,7 @@ def _relabelled(target: Target, verdict: Verdict, canonical: Callable[[Params], 
         abs(point.loss - verdict.point.loss) > 1e-3
     ):  # Fixed entries tie the factors to their places.
         return verdict
-    rough = curvature(target, point, 1e-2 * np.eye(len(point.z))).hessian
-    return examine(target, point, curvature(target, point, whitening(rough, FLAT)))[0]
+    return examine(target, point, curvature(target, point, basis_at(target, point.z)))[0]
 
 
 def _describe(target: Target, verdicts: list[Verdict], robust: bool) -> Maximum:
@@ -238,8 +237,8 @@ def _warnings(target: Target, verdict: Verdict, notes: pd.Series) -> tuple[str, 
     if not verdict.converged:
         found.append(
             "The search did not converge: the slope suggests that about "
-            f"{verdict.shortfall:.2g} of log-likelihood is left to gain. Try more starts, a start= of your own, or fewer "
-            "parameters."
+            f"{verdict.shortfall:.2g} of log-likelihood is left to gain. Try more starts, a start= "
+            "of your own, or fewer parameters."
         )
     if verdict.curvature.kinked:
         found.append(

@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
-from jaxterm.inference.curvature import DIFFERENCE
+from jaxterm.inference.curvature import DIFFERENCE, FLAT
 from jaxterm.inference.lbfgs import descend
 from jaxterm.inference.space import Coordinates, Target
-from jaxterm.inference.verdict import FLAT, NEGLIGIBLE
+from jaxterm.inference.verdict import NEGLIGIBLE
 from jaxterm.models.parameter import Params
 
 _ROUNDS = 5

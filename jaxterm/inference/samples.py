@@ -25,7 +25,7 @@ from jaxterm.numerics.priors import Prior
 KEPT_PATHS = 400
 """By default, at most this many whole latent paths are stored, over all chains."""
 
-_ARVIZ_NAMES = {"log_density": "lp", "accept_nuts": "acceptance_rate"}
+ARVIZ_NAMES = {"log_density": "lp", "accept_nuts": "acceptance_rate"}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -109,7 +109,7 @@ class Samples:
             data = xr.Dataset({name: (dims(name, x), x) for name, x in arrays.items()})
             return data.assign_coords({dim: np.arange(size) for dim, size in data.sizes.items()})
 
-        stats = {_ARVIZ_NAMES.get(name, name): x for name, x in self.stats.items()}
+        stats = {ARVIZ_NAMES.get(name, name): x for name, x in self.stats.items()}
         groups = {"posterior": self.draws | self.derived, "sample_stats": stats}
         return xr.DataTree.from_dict({name: dataset(arrays) for name, arrays in groups.items()})
 

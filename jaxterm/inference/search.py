@@ -15,6 +15,7 @@ from jaxtyping import Float
 
 from jaxterm.errors import InputError
 from jaxterm.inference.curvature import (
+    FLAT,
     Matrix,
     curvature,
     point_at,
@@ -23,7 +24,7 @@ from jaxterm.inference.curvature import (
 )
 from jaxterm.inference.lbfgs import Point, descend
 from jaxterm.inference.space import Target
-from jaxterm.inference.verdict import FLAT, NEGLIGIBLE, Verdict, examine
+from jaxterm.inference.verdict import NEGLIGIBLE, Verdict, examine
 from jaxterm.numerics.threads import on_all_cores
 
 _ROUNDS = 25

@@ -9,12 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxterm.inference.curvature import Curvature, Matrix, point_at
+from jaxterm.inference.curvature import FLAT, Curvature, Matrix, point_at
 from jaxterm.inference.lbfgs import Point
 from jaxterm.inference.space import Target
 
-FLAT = 1e-2
-"""A curvature below this, a standard error above 10 in a coordinate, is looked into."""
 NEGLIGIBLE = 1e-4
 """A gain in log-likelihood that is not worth having."""
 

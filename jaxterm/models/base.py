@@ -16,6 +16,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxterm.data.maturities import as_maturities
 from jaxterm.data.panel import YieldPanel, require_panel
+from jaxterm.data.series import Series
 from jaxterm.errors import InputError
 from jaxterm.filters.checks import require_finite
 from jaxterm.filters.gaussians import Gaussian, GaussianMixture
@@ -23,12 +24,14 @@ from jaxterm.filters.kalman import kalman_filter
 from jaxterm.filters.recursion import FilterResult
 from jaxterm.filters.simulation import draw, propagate
 from jaxterm.filters.state_space import StateSpace
+from jaxterm.filters.steps import predict
 from jaxterm.models.parameter import Parameter, Params, checked_params, require_known
 from jaxterm.numerics.arrays import as_floats, as_key, is_concrete
 
 # A panel passes through `jit` and `vmap` with its yields as data, so a new panel of the same shape
 # compiles nothing. The registration is here because the data package does not import JAX.
-jax.tree_util.register_pytree_node(YieldPanel, YieldPanel._flatten, YieldPanel._unflatten)
+for _kind in (YieldPanel, Series):
+    jax.tree_util.register_pytree_node(_kind, _kind._flatten, _kind._unflatten)
 
 Step = Float[Array, "*time"] | float
 """The years from one date to the next: one number on a regular grid, else one for each date."""
@@ -55,6 +58,14 @@ class Model:
 
     quasi_likelihood: ClassVar[bool] = False
     """Whether `filter` gives a quasi-likelihood, which calls for sandwich errors."""
+    arbitrage_free: ClassVar[bool] = False
+    """Whether prices and dynamics belong together, so that there is a term premium."""
+    continuous_time: ClassVar[bool] = False
+    """Whether the parameters mean the same at every frequency."""
+    whole_periods: ClassVar[bool] = False
+    """Whether bonds have prices only at whole numbers of the panel's periods."""
+    yield_curve: ClassVar[bool] = True
+    """False for a model of one series, which prices no bonds."""
     factor_names: ClassVar[tuple[str, ...] | None] = None
 
     def parameters(self, panel: YieldPanel) -> dict[str, Parameter]:
@@ -81,6 +92,9 @@ class Model:
     def check(self, panel: YieldPanel) -> None:
         """Raise `InputError` if this model cannot be estimated from the panel's yields."""
 
+    def check_maturities(self, maturities: Maturities, panel: YieldPanel) -> None:
+        """Raise `InputError` if a model estimated on this panel cannot price these maturities."""
+
     def derived(self, params: Params, panel: YieldPanel) -> Params:
         """Further quantities for summaries to report with their uncertainty."""
         return {}
@@ -90,8 +104,17 @@ class Model:
         return []
 
     def noise_deviations(self, params: Params, panel: YieldPanel) -> Float[Array, " n"]:
-        """The standard deviation of each maturity's measurement error."""
+        """`noise_sd` for each maturity."""
         return jnp.broadcast_to(params["noise_sd"], panel.maturities.shape)
+
+    def noise_variances(self, params: Params, panel: YieldPanel) -> Float[Array, " n"]:
+        """The variance of each maturity's measurement error, whatever its law."""
+        return self.noise_deviations(params, panel) ** 2
+
+    def next_moments(self, params: Params, state: Gaussian, step: Step) -> Gaussian:
+        """The factors' mean and covariance `step` years after they were those of `state`."""
+        _, transition, shock = self.dynamics(params, step)
+        return predict(state, transition, shock.moments())
 
     def canonical(self, params: Params) -> Params:
         """The same model with its factors in their conventional order."""
@@ -133,6 +156,7 @@ class Model:
         self, key: PRNGKeyArray, params: Params, panel: YieldPanel
     ) -> tuple[Float[Array, "T d"], YieldPanel]:
         """Factors and a panel drawn from the model, with the dates and holes of `panel`."""
+        panel = self.prepare(panel)
         factors, yields = _simulate(self, as_key(key), self._checked(params, panel), panel)
         return factors, panel.with_yields(np.asarray(yields) if is_concrete(yields) else yields)
 
@@ -147,13 +171,13 @@ class Model:
         _, transition, shock = self._dynamics_over(params, step)
         return propagate(start, transition, draw(key, shock, count))
 
-    def draw_noise(
-        self, key: PRNGKeyArray, params: Params, panel: YieldPanel
+    def draw_observed(
+        self, key: PRNGKeyArray, params: Params, factors: Float[Array, "T d"], panel: YieldPanel
     ) -> Float[Array, "T n"]:
-        """Measurement errors for the panel's dates and maturities."""
-        return (
-            jax.random.normal(key, panel.yields.shape) * self.noise_deviations(params, panel)[None]
-        )
+        """What is observed at the panel's dates and maturities, given the factors."""
+        sd = self.noise_deviations(params, panel)[None]
+        noise = sd * jax.random.normal(key, panel.yields.shape)
+        return self.yields(params, factors, panel.maturities) + noise
 
     def __str__(self) -> str:
         """The name, with the first option and those that differ from their defaults."""
@@ -193,8 +217,7 @@ def _simulate(
     start_key, path_key, noise_key = jax.random.split(key, 3)
     start = model.draw_start(start_key, params, panel.step)
     factors = model.draw_factors(path_key, params, start, panel.step, len(panel))
-    noise = model.draw_noise(noise_key, params, panel)
-    yields = model.yields(params, factors, panel.maturities) + noise
+    yields = model.draw_observed(noise_key, params, factors, panel)
     return factors, jnp.where(jnp.isnan(panel.yields), jnp.nan, yields)
 
 

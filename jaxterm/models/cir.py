@@ -9,8 +9,7 @@ cancels, `m = phi - k` and `w = (1 - exp(-phi tau)) / (2 phi)`:
 
     tau y(tau) = sum_j  2 w / (1 - m w) x_j + 2 kappa beta / sigma^2 (m tau / 2 + log(1 - m w)).
 
-The likelihood is Chen and Scott's quasi-likelihood, their (16)-(19): a Kalman filter with the
-transition's exact mean, and its variance taken at the filtered factor, or at zero if negative.
+The quasi-likelihood is their (16)-(19), and the exact transition their (7).
 """
 
 from collections.abc import Iterator
@@ -27,11 +26,9 @@ from jaxterm.data.maturities import as_maturities, label
 from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import InputError, require_count
 from jaxterm.filters.gaussians import Gaussian
-from jaxterm.filters.kalman import kalman, with_level_variance
-from jaxterm.filters.recursion import FilterResult
-from jaxterm.filters.state_space import StateSpace
-from jaxterm.models.base import Dynamics, Maturities, Model, Pricing, Step
+from jaxterm.models.base import Dynamics, Maturities, Pricing, Step
 from jaxterm.models.least_squares import exponential_factors, rough_panel
+from jaxterm.models.level_variance import LevelVarianceModel
 from jaxterm.models.mean_reverting import SPEED_PRIOR, half_lives
 from jaxterm.models.noise import (
     noise_groups,
@@ -59,7 +56,7 @@ def _less_speed(params: Params) -> tuple[Array, float]:
 
 
 @dataclass(frozen=True)
-class CIR(Model):
+class CIR(LevelVarianceModel):
     """Independent square-root factors in continuous time, slowest first. Dates may be irregular.
 
     `noise` may also list the maturities that have a variance of their own, while the rest share
@@ -70,7 +67,7 @@ class CIR(Model):
     factors: int = 1
     noise: str | tuple[str | float, ...] = "common"
     first_state: Normal | None = None
-    quasi_likelihood = True
+    arbitrage_free = continuous_time = True
 
     def __post_init__(self) -> None:
         require_count("factors", self.factors)
@@ -111,7 +108,6 @@ class CIR(Model):
         return (m / 2 + jnp.log1p(-m * w) / tau) @ gamma_shape(params), 2 * w / (1 - m * w) / tau
 
     def dynamics(self, params: Params, step: Float[Array, ""] | float) -> Dynamics:
-        """The transition's moments from a factor at zero. `variance_slope` gives the rest."""
         speed, level = params["mean_reversion"], params["mean_level"]
         drift = -jnp.expm1(-speed * step) * level
         shock = Gaussian(drift, jnp.diag(drift * transition_scale(params, step)))
@@ -124,22 +120,9 @@ class CIR(Model):
     def noise_deviations(self, params: Params, panel: YieldPanel) -> Float[Array, " n"]:
         return jnp.ravel(params["noise_sd"])[noise_groups(self.noise, panel)]
 
-    def filter(self, params: Params, panel: YieldPanel) -> FilterResult:
-        params = self._checked(params, panel)
-        return kalman(
-            super().state_space(params, panel), panel.yields, variance_slope(params, panel)
-        )
-
-    def state_space(self, params: Params, panel: YieldPanel) -> StateSpace:
-        """The Gaussian model whose Kalman filter on this panel is the quasi-likelihood's."""
-        params = self._checked(params, panel)
-        ssm, filtered = super().state_space(params, panel), self.filter(params, panel).filtered
-        levels = jnp.concatenate([ssm.initial.mean[None], filtered.mean[:-1]])
-        axes = (None if panel.frequency else 0, 0, 0)
-        shock = jax.vmap(with_level_variance, axes)(
-            ssm.shock.moments(), variance_slope(params, panel), levels
-        )
-        return ssm._replace(shock=shock)
+    def variance_slope(self, params: Params, step: Step) -> Float[Array, "d d d"]:
+        slope = 2 * transition_scale(params, step) * jnp.exp(-params["mean_reversion"] * step)
+        return jnp.diag(slope)[:, :, None] * np.eye(self.factors)[None]
 
     def draw_start(self, key: PRNGKeyArray, params: Params, step: Step) -> Float[Array, " d"]:
         if self.first_state is not None:
@@ -234,13 +217,3 @@ def gamma_shape(params: Params) -> Float[Array, " d"]:
 def transition_scale(params: Params, step: Any) -> Float[Array, " d"]:
     """`1 / c` in their (8): the factor is this times a gamma variate with a Poisson shape."""
     return params["volatility"] ** 2 * step * mean_decay(params["mean_reversion"] * step) / 2
-
-
-def variance_slope(params: Params, panel: YieldPanel) -> Float[Array, "T d"]:
-    """How much each transition's variance grows with the factor that it starts from."""
-
-    def slope(step: Any) -> Array:
-        return 2 * transition_scale(params, step) * jnp.exp(-params["mean_reversion"] * step)
-
-    slopes = slope(panel.step) if panel.frequency else jax.vmap(slope)(panel.step)
-    return jnp.broadcast_to(slopes, (len(panel), slopes.shape[-1]))

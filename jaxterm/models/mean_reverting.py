@@ -8,6 +8,7 @@ from jaxterm.filters.gaussians import Gaussian
 from jaxterm.models.base import Dynamics
 from jaxterm.models.parameter import Params
 from jaxterm.numerics.decay import mean_decay
+from jaxterm.numerics.linalg import outer
 from jaxterm.numerics.priors import LogNormal
 
 SPEED_PRIOR = LogNormal(0.3, 2.0)
@@ -16,6 +17,12 @@ SPEED_PRIOR = LogNormal(0.3, 2.0)
 
 def half_lives(speeds: Float[Array, " d"]) -> Params:
     return {"half_life": np.log(2) / speeds}
+
+
+def shock_cov(params: Params) -> Float[Array, "d d"]:
+    """Per year, from `volatility` and the `correlation`, if there is one."""
+    volatility = params["volatility"]
+    return params.get("correlation", np.eye(len(volatility))) * outer(volatility, volatility)
 
 
 def ornstein_uhlenbeck(

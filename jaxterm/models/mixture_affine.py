@@ -74,6 +74,7 @@ class MixtureAffine(Model):
     skewed: bool = False
     min_weight: float = 0.01
     max_variance_ratio: float = 100.0
+    arbitrage_free = whole_periods = True
 
     def __post_init__(self) -> None:
         for name in ("factors", "components", "k"):
@@ -181,6 +182,21 @@ class MixtureAffine(Model):
 
     def check(self, panel: YieldPanel) -> None:
         require_identified(panel, self.factors)
+
+    def check_maturities(self, maturities: Maturities, panel: YieldPanel) -> None:
+        _require_whole_periods(maturities, panel.step)
+
+    def cautions(self, params: Params, panel: YieldPanel) -> list[str]:
+        ratios = (params["shock_sd"].max(0) / params["shock_sd"].min(0)) ** 2
+        edge = [f"factor {j}" for j in np.flatnonzero(ratios > 0.99 * self.max_variance_ratio)]
+        ridge = (
+            f"The variances of {' and '.join(edge)} are at the largest ratio allowed, "
+            f"{self.max_variance_ratio:g}. A rare, huge component may only be bending the mean yield "
+            "curve. Try another factor, or raise max_variance_ratio if such shocks are plausible."
+        )
+        alike = "The components are alike, so the shocks look normal. Use components=1."
+        same = self.components > 1 and not self.skewed and ratios.max() < 1.01
+        return [ridge] * bool(edge) + [alike] * bool(same)
 
     def starts(self, panel: YieldPanel) -> Iterator[Params]:
         rough, mixed = rough_panel(panel), np.array(self._among(self.mixed))

@@ -82,20 +82,26 @@ class NelsonSiegel(Model):
     def filter(self, params: Params, panel: YieldPanel) -> FilterResult:
         if self.errors != "normal":
             raise InputError(
-                f"NelsonSiegel with {self.errors} errors has no likelihood to maximise in closed "
-                "form. Estimate it with jt.sample (the command: jaxterm sample), or use "
-                "errors='normal'."
+                f"NelsonSiegel with {self.errors} errors has no closed-form filter or likelihood. "
+                "Estimate it with jt.sample (the command: jaxterm sample), which gives smoothed "
+                "factors, or use errors='normal'."
             )
         return super().filter(params, panel)
 
-    def draw_noise(
-        self, key: PRNGKeyArray, params: Params, panel: YieldPanel
+    def noise_variances(self, params: Params, panel: YieldPanel) -> Float[Array, " n"]:
+        inflation = TAILS[self.errors].inflation(params["tail"]) if self.errors in TAILS else 1.0
+        return inflation * super().noise_variances(params, panel)
+
+    def draw_observed(
+        self, key: PRNGKeyArray, params: Params, factors: Float[Array, "T d"], panel: YieldPanel
     ) -> Float[Array, "T n"]:
         if self.errors == "normal":
-            return super().draw_noise(key, params, panel)
+            return super().draw_observed(key, params, factors, panel)
         normal_key, mixing_key = jax.random.split(key)
         mixing = TAILS[self.errors].draw(mixing_key, params["tail"], len(panel))
-        return super().draw_noise(normal_key, params, panel) / jnp.sqrt(mixing)[:, None]
+        yields = self.yields(params, factors, panel.maturities)
+        noise = super().draw_observed(normal_key, params, factors, panel) - yields
+        return yields + noise / jnp.sqrt(mixing)[:, None]
 
     def check(self, panel: YieldPanel) -> None:
         require_identified(panel, 3)

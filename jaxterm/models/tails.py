@@ -32,6 +32,8 @@ class Tails(NamedTuple):
     """Of `log u` given `nu`."""
     draw_given: Callable[[PRNGKeyArray, Array, Array, Array], Float[Array, " T"]]
     """(key, nu, m, D) -> u."""
+    inflation: Callable[[Array], Array]
+    """`E[1 / u]`, by which the errors' variance exceeds `noise_sd^2`."""
 
     def draw(self, key: PRNGKeyArray, tail: Float[Array, ""], count: int) -> Float[Array, " count"]:
         """From the prior, which is the law given no errors."""
@@ -47,15 +49,18 @@ TAILS = {
         Parameter((), Interval(2, 40), Gamma(2, 0.1)),
         _log_gamma_density,
         lambda key, nu, m, length: gamma(key, (nu + m) / 2, (nu + length) / 2),
+        lambda nu: nu / (nu - 2),
     ),
     "slash": Tails(
         Parameter((), Interval(1), Gamma(1, 0.1)),
         lambda log_u, nu: jnp.where(log_u <= 0, jnp.log(nu) + nu * log_u, -jnp.inf),
         lambda key, nu, m, length: truncated_gamma(key, nu + m / 2, length / 2),
+        lambda nu: nu / (nu - 1),
     ),
     "variance-gamma": Tails(
         Parameter((), Interval(0, 40), Gamma(2, 0.1)),
         lambda log_u, nu: _log_gamma_density(-log_u, nu),
         lambda key, nu, m, length: generalized_inverse_gaussian(key, (m - nu) / 2, length, nu),
+        jnp.ones_like,
     ),
 }

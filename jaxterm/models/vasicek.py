@@ -28,7 +28,7 @@ from jaxterm.errors import require_count
 from jaxterm.models import vasicek_forms
 from jaxterm.models.base import Dynamics, Maturities, Model, Pricing
 from jaxterm.models.least_squares import exponential_factors, rough_panel
-from jaxterm.models.mean_reverting import SPEED_PRIOR, half_lives, ornstein_uhlenbeck
+from jaxterm.models.mean_reverting import SPEED_PRIOR, half_lives, ornstein_uhlenbeck, shock_cov
 from jaxterm.models.noise import (
     noise_parameter,
     require_identified,
@@ -49,6 +49,7 @@ class Vasicek(Model):
 
     factors: int = 2
     noise: str = "common"
+    arbitrage_free = continuous_time = True
 
     def __post_init__(self) -> None:
         require_count("factors", self.factors)
@@ -69,11 +70,13 @@ class Vasicek(Model):
         exposure = outer(jnp.asarray(maturities), params["mean_reversion"])
         loading, g, _ = decay_means(exposure)
         premium = -maturities * (g @ (params["volatility"] * params["risk_price"]))
-        convexity = maturities**2 / 2 * (decay_products(exposure) * _cov(params)[None]).sum((1, 2))
+        convexity = (
+            maturities**2 / 2 * (decay_products(exposure) * shock_cov(params)[None]).sum((1, 2))
+        )
         return params["mean_rate"] + premium - convexity, loading
 
     def dynamics(self, params: Params, step: Float[Array, ""] | float) -> Dynamics:
-        return ornstein_uhlenbeck(params["mean_reversion"], _cov(params), step)
+        return ornstein_uhlenbeck(params["mean_reversion"], shock_cov(params), step)
 
     def derived(self, params: Params, panel: YieldPanel) -> Params:
         return half_lives(params["mean_reversion"])
@@ -117,7 +120,7 @@ class Vasicek(Model):
         params = self._checked_without_panel(params)
         years = np.concatenate([as_maturities(pivot)[:1], as_maturities(maturities)])
         loading = np.asarray(self.pricing(params, years)[1])
-        return vasicek_forms.rotated(loading, np.asarray(_cov(params)), years)
+        return vasicek_forms.rotated(loading, np.asarray(shock_cov(params)), years)
 
     def to_double_decay(self, params: Params) -> Params:
         """Two factors as a short rate that reverts to a level, which reverts to `mean_rate`.
@@ -151,7 +154,3 @@ class Vasicek(Model):
 
         before = unexplained(as_maturities(time)) if time else 0.0
         return self.yields(params, factors, years) + (unexplained(years + time) - before) / years
-
-
-def _cov(params: Params) -> Float[Array, "d d"]:
-    return params["correlation"] * outer(params["volatility"], params["volatility"])

@@ -49,3 +49,14 @@ def decay_products(x: Float[Array, "*batch d"]) -> Float[Array, "*batch d d"]:
     squares = a**2 + b**2
     series = 1 / 3 - (a + b) * (1 / 8 + (squares + a * b) / 144) + squares / 30 + a * b / 20
     return jnp.where(small, series, exact / jnp.where(small, 1.0, a + b))
+
+
+def graded_quadrature(halvings: int) -> tuple[Float[np.ndarray, " m"], Float[np.ndarray, " m"]]:
+    """Nodes and weights on (0, 1): Gauss-Legendre on intervals that halve toward zero.
+
+    They give the mean of `exp(-x s)` to 1e-12 for `x` up to `4 * 2^halvings`.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    edges = np.append(0, 0.5 ** np.arange(halvings, -1, -1))
+    widths = np.diff(edges)[:, None] / 2
+    return (edges[:-1, None] + widths * (nodes + 1)).ravel(), (widths * weights).ravel()

@@ -14,6 +14,7 @@ SMALL = 8
 """The largest state that takes the single-kernel path."""
 
 _PIVOT_ROUNDINGS = 16
+_SQUARINGS = 24
 
 
 def matvec(a: Float[Array, "m n"], x: Float[Array, " n"]) -> Float[Array, " m"]:
@@ -62,20 +63,49 @@ def psd_solve(cov: Float[Array, "d d"], rhs: Float[Array, "d p"]) -> Float[Array
     return lax.scan(eliminate, table, index, unroll=size <= SMALL)[0][:, size:]
 
 
-def lyapunov_operator(a: Float[Array, "d d"]) -> Float[Array, "m m"]:
-    """The matrix of `S -> S - a S a'`, acting on the lower triangle of a symmetric `S`."""
+def exponential(a: Float[Array, "d d"]) -> Float[Array, "d d"]:
+    """`exp(a)` for a norm of up to several thousand, with no branch and no library call.
+
+    The squarings act on `exp(a) - I`, so that scaling down by a fixed power loses no digits.
+    """
+    small, eye = a / 2.0**_SQUARINGS, jnp.eye(len(a))
+    excess = small + matmul(small, matmul(small, eye / 2 + small / 6))
+    return eye + lax.fori_loop(0, _SQUARINGS, lambda _, e: 2 * e + matmul(e, e), excess)
+
+
+def on_symmetric(a: Float[Array, "d d"], b: Float[Array, "d d"]) -> Float[Array, "m m"]:
+    """The matrix of `S -> a S b'`, from and to the lower triangle, for a symmetric `S`."""
     rows, columns = np.tril_indices(len(a))
-    direct = a[rows][:, rows] * a[columns][:, columns]
-    mirrored = a[rows][:, columns] * a[columns][:, rows]
-    return jnp.eye(len(rows)) - direct - mirrored * (rows != columns)[None, :]
+    direct = a[rows][:, rows] * b[columns][:, columns]
+    return direct + a[rows][:, columns] * b[columns][:, rows] * (rows != columns)[None, :]
+
+
+def lyapunov_operator(a: Float[Array, "d d"]) -> Float[Array, "m m"]:
+    """The matrix of `S -> S - a S a'`."""
+    product = on_symmetric(a, a)
+    return jnp.eye(len(product)) - product
+
+
+def continuous_lyapunov_operator(k: Float[Array, "d d"]) -> Float[Array, "m m"]:
+    """The matrix of `S -> k S + S k'`."""
+    return on_symmetric(k, jnp.eye(len(k))) + on_symmetric(jnp.eye(len(k)), k)
 
 
 def stationary_cov(a: Float[Array, "d d"], shock_cov: Float[Array, "d d"]) -> Float[Array, "d d"]:
     """The solution of `S = a S a' + shock_cov`."""
-    lower = np.tril_indices(len(a))
-    position = np.zeros(a.shape, int)
+    return _solve_symmetric(lyapunov_operator(a), shock_cov)
+
+
+def limiting_cov(k: Float[Array, "d d"], shock_cov: Float[Array, "d d"]) -> Float[Array, "d d"]:
+    """The solution of `k S + S k' = shock_cov`."""
+    return _solve_symmetric(continuous_lyapunov_operator(k), shock_cov)
+
+
+def _solve_symmetric(operator: Float[Array, "m m"], rhs: Float[Array, "d d"]) -> Array:
+    lower = np.tril_indices(len(rhs))
+    position = np.zeros(rhs.shape, int)
     position[lower] = position.T[lower] = np.arange(len(lower[0]))
-    return jnp.linalg.solve(lyapunov_operator(a), shock_cov[lower])[position]
+    return jnp.linalg.solve(operator, rhs[lower])[position]
 
 
 def _is_pivot(pivot: Float[Array, ""], variance: Float[Array, ""]) -> Array:

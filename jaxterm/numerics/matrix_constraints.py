@@ -1,4 +1,4 @@
-"""Constraints on square matrices: correlation, covariance and stationary transition."""
+"""Constraints on square matrices: correlation, covariance, transition and mean reversion."""
 
 from dataclasses import dataclass
 
@@ -95,6 +95,30 @@ class Stationary(Constraint):
 
     def allows(self, value: Values) -> bool:
         return bool(np.abs(np.linalg.eigvals(value)).max() < 1)
+
+
+@dataclass(frozen=True)
+class Stable(Constraint):
+    """A matrix of mean reversion, whose eigenvalues all have a positive real part.
+
+    It is the Cayley transform `K = (I - A) (I + A)^-1` of a stationary `A`.
+    """
+
+    expected = "a matrix whose eigenvalues all have a positive real part"
+    entrywise = False
+
+    def forward(self, z: Array, pins: Array, pinned: Mask) -> Mapped:
+        a, log_volume = Stationary().forward(z, pins, pinned)
+        eye, size = jnp.eye(len(z)), len(z)
+        log_volume += size**2 * np.log(2) - 2 * size * jnp.linalg.slogdet(eye + a)[1]
+        return 2 * jnp.linalg.inv(eye + a) - eye, log_volume
+
+    def inverse(self, value: Values, pinned: Mask) -> Values:
+        eye = np.eye(len(value))
+        return Stationary().inverse(2 * np.linalg.pinv(eye + value) - eye, pinned)
+
+    def allows(self, value: Values) -> bool:
+        return bool(np.linalg.eigvals(value).real.min() > 0)
 
 
 def _divide_by_lower(b: Float[Array, "d d"], root: Float[Array, "d d"]) -> Float[Array, "d d"]:

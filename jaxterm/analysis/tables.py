@@ -1,0 +1,36 @@
+"""The layout of results that come with their uncertainty."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from jaxterm.errors import InputError
+from jaxterm.numerics.arrays import as_floats
+
+
+class Spread(NamedTuple):
+    """The law of each of `n` quantities at each date."""
+
+    mean: Float[np.ndarray, "T n"]
+    sd: Float[np.ndarray, "T n"]
+    quantiles: Float[np.ndarray, "q T n"]
+
+    def to_frame(
+        self, index: pd.Index, columns: pd.Index, levels: Sequence[float] | np.ndarray
+    ) -> pd.DataFrame:
+        """Columns by statistic ("mean", "sd", "5%", ...) and then by quantity."""
+        names = ["mean", "sd", *(f"{100 * level:g}%" for level in levels)]
+        header = pd.MultiIndex.from_product([names, columns], names=["statistic", columns.name])
+        return pd.DataFrame(np.hstack([self.mean, self.sd, *self.quantiles]), index, header)
+
+
+def as_levels(quantiles: Any) -> Float[np.ndarray, " q"]:
+    levels = np.unique(np.asarray(as_floats("quantiles", quantiles), float))
+    if not np.all((levels > 0) & (levels < 1)):
+        raise InputError(
+            f"quantiles must lie between 0 and 1, such as (0.05, 0.95), got {quantiles!r}."
+        )
+    return levels

@@ -1,0 +1,100 @@
+"""The arbitrage-free Nelson-Siegel model (Christensen, Diebold and Rudebusch 2011).
+
+    r = level + slope,        dx = K (mean - x) dt + dW,        cov(dW) = C dt
+    y(tau) = b(tau) @ x - 1 / (2 tau) * integral from 0 to tau of s^2 b(s)' C b(s) ds
+
+where `b` are the Nelson-Siegel loadings, `K = mean_reversion` and `C` comes from `volatility` and
+`correlation`. The prices of risk are whatever makes the loadings Nelson-Siegel's, so they vary with
+the factors and are not parameters.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from jaxtyping import Array, Float
+
+from jaxterm.data.panel import YieldPanel
+from jaxterm.filters.gaussians import Gaussian
+from jaxterm.models.base import Dynamics, Maturities, Model, Pricing
+from jaxterm.models.least_squares import rough_panel
+from jaxterm.models.mean_reverting import SPEED_PRIOR, half_lives, ornstein_uhlenbeck, shock_cov
+from jaxterm.models.nelson_siegel import DECAY, FACTORS, MEAN, loadings, promising_decays, two_step
+from jaxterm.models.noise import (
+    noise_parameter,
+    require_identified,
+    require_noise,
+    with_noise_starts,
+)
+from jaxterm.models.parameter import Parameter, Params
+from jaxterm.numerics.constraints import Positive
+from jaxterm.numerics.decay import graded_quadrature
+from jaxterm.numerics.linalg import exponential, limiting_cov, sandwich
+from jaxterm.numerics.matrix_constraints import Correlation, Stable
+from jaxterm.numerics.priors import LKJ, LogNormal, Normal
+
+
+@dataclass(frozen=True)
+class AFNS(Model):
+    """Level, slope and curvature in continuous time, free of arbitrage. Dates may be irregular.
+
+    With `correlated`, `mean_reversion` is a full matrix and the shocks have a `correlation`.
+    """
+
+    correlated: bool = False
+    noise: str = "common"
+    factor_names = FACTORS
+    arbitrage_free = continuous_time = True
+
+    def __post_init__(self) -> None:
+        require_noise(self.noise)
+
+    def parameters(self, panel: YieldPanel) -> dict[str, Parameter]:
+        declared = {
+            "decay": DECAY,
+            "mean": MEAN,
+            "mean_reversion": Parameter((3,), Positive(), SPEED_PRIOR, labels=FACTORS),
+            "volatility": Parameter((3,), Positive(), LogNormal(0.01, 1.5), labels=FACTORS),
+        }
+        if self.correlated:
+            declared["mean_reversion"] = Parameter((3, 3), Stable(), Normal(np.eye(3) / 2, 3.0))
+            declared["correlation"] = Parameter((3, 3), Correlation(), LKJ(2))
+        return declared | {"noise_sd": noise_parameter(self.noise, panel)}
+
+    def pricing(self, params: Params, maturities: Maturities) -> Pricing:
+        nodes, weights = graded_quadrature(halvings=5)
+        times = maturities[:, None] * nodes[None, :]
+        exposure = loadings(params["decay"], times.ravel()) * times.reshape(-1, 1)
+        variance = ((exposure @ shock_cov(params)) * exposure).sum(1).reshape(times.shape)
+        return -(variance @ weights) / 2, loadings(params["decay"], maturities)
+
+    def dynamics(self, params: Params, step: Float[Array, ""] | float) -> Dynamics:
+        speed, mean = params["mean_reversion"], params["mean"]
+        if self.correlated:
+            transition, limit = exponential(-speed * step), limiting_cov(speed, shock_cov(params))
+            cov = limit - sandwich(transition, limit)
+        else:
+            initial, transition, shock = ornstein_uhlenbeck(speed, shock_cov(params), step)
+            limit, cov = initial.cov, shock.moments().cov
+        return Dynamics(Gaussian(mean, limit), transition, Gaussian(mean - transition @ mean, cov))
+
+    def derived(self, params: Params, panel: YieldPanel) -> Params:
+        return {} if self.correlated else half_lives(params["mean_reversion"])
+
+    def check(self, panel: YieldPanel) -> None:
+        require_identified(panel, 3)
+
+    def starts(self, panel: YieldPanel) -> Iterator[Params]:
+        rough = rough_panel(panel)
+
+        def guess(decay: float) -> Params:
+            found = two_step(rough, decay)
+            speeds = -np.log(np.clip(np.diag(found["transition"]), 0.05, 1)) / rough.step + 0.02
+            sd = np.sqrt(np.diag(found["shock_cov"]))
+            return found | {
+                "mean_reversion": np.diag(speeds) if self.correlated else speeds,
+                "volatility": sd / np.sqrt(rough.step),
+                "correlation": found["shock_cov"] / np.outer(sd, sd),
+            }
+
+        return with_noise_starts(map(guess, promising_decays(rough)), self.noise, rough.yields, 3)

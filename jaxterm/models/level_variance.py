@@ -1,0 +1,61 @@
+"""Models whose shocks' covariance grows linearly with the factors, as in square-root diffusions.
+
+    cov(x_t | x_{t-1}) = shock.cov + variance_slope @ x_{t-1}
+
+Their likelihood is Chen and Scott's (1995) quasi-likelihood: a Kalman filter with the transition's
+exact mean, and its covariance taken at the filtered factors, or at zero where those are negative.
+"""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxterm.data.panel import YieldPanel
+from jaxterm.filters.gaussians import Gaussian
+from jaxterm.filters.kalman import kalman, with_level_variance
+from jaxterm.filters.recursion import FilterResult
+from jaxterm.filters.state_space import StateSpace
+from jaxterm.filters.steps import predict
+from jaxterm.models.base import Model, Step
+from jaxterm.models.parameter import Params
+
+
+class LevelVarianceModel(Model):
+    """Its `dynamics` give the transition's moments from factors at zero."""
+
+    quasi_likelihood = True
+
+    def variance_slope(self, params: Params, step: Step) -> Float[Array, "d d d"]:
+        """The derivative of the shock's covariance by each factor, along the last axis."""
+        raise NotImplementedError
+
+    def filter(self, params: Params, panel: YieldPanel) -> FilterResult:
+        params = self._checked(params, panel)
+        return kalman(super().state_space(params, panel), panel.yields, self._slopes(params, panel))
+
+    def state_space(self, params: Params, panel: YieldPanel) -> StateSpace:
+        """The Gaussian model whose Kalman filter on this panel is the quasi-likelihood's."""
+        filtered = self.filter(params, panel).filtered.mean
+        initial = super().state_space(params, panel).initial.mean
+        return self.state_space_at(params, panel, jnp.concatenate([initial[None], filtered[:-1]]))
+
+    def state_space_at(
+        self, params: Params, panel: YieldPanel, levels: Float[Array, "T d"]
+    ) -> StateSpace:
+        """The Gaussian model in which each date's shock has the covariance of those levels."""
+        params = self._checked(params, panel)
+        ssm, time = super().state_space(params, panel), None if panel.frequency else 0
+        shock = jax.vmap(with_level_variance, (time, time, 0))(
+            ssm.shock.moments(), self._slopes(params, panel), levels
+        )
+        return ssm._replace(shock=shock)
+
+    def next_moments(self, params: Params, state: Gaussian, step: Step) -> Gaussian:
+        _, transition, shock = self.dynamics(params, step)
+        slope = self.variance_slope(params, step)
+        return predict(state, transition, with_level_variance(shock.moments(), slope, state.mean))
+
+    def _slopes(self, params: Params, panel: YieldPanel) -> Float[Array, "*time d d d"]:
+        if panel.frequency:
+            return self.variance_slope(params, panel.step)
+        return jax.vmap(self.variance_slope, (None, 0))(params, panel.step)

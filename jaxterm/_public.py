@@ -1,11 +1,13 @@
 """The public names. Everything else in the package may change between releases."""
 
+from jaxterm.api.backtest import Backtest, backtest
 from jaxterm.api.comparison import compare, likelihood_ratio_test
 from jaxterm.api.fit import Fit, fit
+from jaxterm.api.loading import load
 from jaxterm.api.posterior import Posterior, sample
 from jaxterm.data.example import example_yields
 from jaxterm.data.panel import YieldPanel
-from jaxterm.data.reading import read_yields
+from jaxterm.data.reading.reader import read_yields
 from jaxterm.errors import InputError, ResultWarning
 from jaxterm.filters.gaussians import Gaussian, GaussianMixture
 from jaxterm.filters.kalman import kalman_filter
@@ -16,6 +18,7 @@ from jaxterm.filters.smoothing import kalman_smoother, sample_states
 from jaxterm.filters.state_space import StateSpace
 from jaxterm.inference.maximum import Maximum, maximize
 from jaxterm.inference.samples import Samples, nuts
+from jaxterm.models.afns import AFNS
 from jaxterm.models.base import Dynamics, Model
 from jaxterm.models.cir import CIR
 from jaxterm.models.mixture_affine import MixtureAffine
@@ -24,7 +27,7 @@ from jaxterm.models.parameter import Parameter
 from jaxterm.models.vasicek import Vasicek
 from jaxterm.numerics.batching import replicate
 from jaxterm.numerics.constraints import Interval, NonNegative, Positive, Real, Simplex
-from jaxterm.numerics.matrix_constraints import Correlation, Covariance, Stationary
+from jaxterm.numerics.matrix_constraints import Correlation, Covariance, Stable, Stationary
 from jaxterm.numerics.priors import (
     LKJ,
     Beta,
@@ -36,10 +39,14 @@ from jaxterm.numerics.priors import (
     Normal,
     OnVariance,
 )
+from jaxterm.report.page import write_report
+from jaxterm.report.plots import plot
 
 __all__ = [
+    "AFNS",
     "CIR",
     "LKJ",
+    "Backtest",
     "Beta",
     "Correlation",
     "Covariance",
@@ -69,11 +76,13 @@ __all__ = [
     "ResultWarning",
     "Samples",
     "Simplex",
+    "Stable",
     "StateSpace",
     "Stationary",
     "Vasicek",
     "YieldPanel",
     "amf_filter",
+    "backtest",
     "compare",
     "example_yields",
     "fit",
@@ -81,11 +90,14 @@ __all__ = [
     "kalman_filter",
     "kalman_smoother",
     "likelihood_ratio_test",
+    "load",
     "maximize",
     "nuts",
+    "plot",
     "read_yields",
     "replicate",
     "sample",
     "sample_states",
     "simulate",
+    "write_report",
 ]

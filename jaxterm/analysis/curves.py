@@ -77,7 +77,7 @@ def _time_average(model: Model, params: Params, maturities: Maturities, period: 
         _, transition, shock = model.dynamics(params, time)
         return shock.moments().mean, transition
 
-    values = jax.vmap(jax.vmap(expectation))(np.outer(nodes, maturities))
+    values = jax.vmap(jax.vmap(expectation))(jnp.asarray(np.outer(nodes, maturities)))
     return jax.tree.map(lambda x: jnp.tensordot(weights, x, 1), values)
 
 

@@ -44,7 +44,7 @@ def checked_model(saved: Any, kind: str, given: Model | None) -> Model:
     spec = saved["model"]
     if given is None and not spec["built_in"]:
         raise InputError(
-            f"its model, {spec['class']}, is not part of jaxterm. Pass it as jt.load(path, model=...)"
+            f"its model, {spec['class']}, is not built in. Pass it as jt.load(path, model=...)"
         )
     model = _to_option(spec) if given is None else given
     if given is not None and _from_option(given) != spec:
@@ -55,12 +55,10 @@ def checked_model(saved: Any, kind: str, given: Model | None) -> Model:
 def from_array(array: Any) -> Any:
     """Nested lists. JSON has no NaN or infinity, so those become null and text."""
     array = np.asarray(array, float)
-    plain = (
-        np.where(np.isinf(array), array.astype(str), array.astype(object))
-        if np.isinf(array).any()
-        else array.astype(object)
-    )
-    return np.where(np.isnan(array), None, plain).tolist()  # type: ignore[call-overload]
+    plain = array.astype(object)
+    plain[np.isinf(array)] = array[np.isinf(array)].astype(str).tolist()
+    plain[np.isnan(array)] = None
+    return plain.tolist()
 
 
 def to_array(saved: Any) -> np.ndarray:

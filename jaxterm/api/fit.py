@@ -117,11 +117,12 @@ def fit(
     require_estimable(model, target)
     points = starting_points(target.space, model.starts(panel), start)
     maximum = find_maximum(target, points, starts, model.quasi_likelihood, model.canonical)
-    parts = {field.name: getattr(maximum, field.name) for field in fields(maximum)}
+    parts: dict[str, Any] = {field.name: getattr(maximum, field.name) for field in fields(maximum)}
     doubts = (*panel.cautions(), *model.cautions(maximum.params, panel), *maximum.warnings)
     announce(doubts)
     held = {name: np.array(value, float) for name, value in (fixed or {}).items()}
-    return Fit(**parts | {"warnings": doubts}, model=model, panel=panel, fixed=held)
+    parts["warnings"] = doubts
+    return Fit(**parts, model=model, panel=panel, fixed=held)
 
 
 def _refit(target: Target, z: Array, basis: Array, panel: YieldPanel) -> Estimate:

@@ -52,7 +52,7 @@ class Posterior(Samples, Result):
         return frame
 
     def outlier_weights(self) -> pd.Series:
-        """Each date's mean mixing variable, which divides its error variances. Small: an outlier."""
+        """Each date's mean mixing variable, which divides its variances. Small for an outlier."""
         weight = self._latent("weight", "NelsonSiegel with heavy-tailed errors")
         return pd.Series(weight.mean, self.panel.dates, name="weight")
 
@@ -68,10 +68,9 @@ class Posterior(Samples, Result):
         self._require_curve()
         mean = -2 * self.stats["conditional_log_likelihood"].mean()
         weights = self._latents["weight"].mean if "weight" in self._latents else None
+        factors = jax.numpy.asarray(self._latents["factors"].mean)
         at_mean = -2 * float(
-            conditional_log_likelihood(
-                self.model, self.params, self.panel, self._latents["factors"].mean, weights
-            )
+            conditional_log_likelihood(self.model, self.params, self.panel, factors, weights)
         )
         return pd.Series({"dic": 2 * mean - at_mean, "p_d": mean - at_mean, "mean_deviance": mean})
 
@@ -113,7 +112,7 @@ def _pooled(draws: np.ndarray) -> np.ndarray:
 def sample(
     model: Model,
     panel: Any,
-    key: PRNGKeyArray,
+    key: PRNGKeyArray | int,
     method: str | None = None,
     chains: int = 4,
     draws: int = 1000,

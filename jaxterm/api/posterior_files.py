@@ -51,7 +51,7 @@ def read(path: Path, model: Model | None) -> dict[str, Any]:
         model = plain.checked_model(saved, "posterior", model)
 
         def array(group: str, name: str) -> np.ndarray:
-            return tree[f"{group}/{name}"].values
+            return np.asarray(tree[f"{group}/{name}"])
 
         return {
             "draws": {name: array("posterior", name) for name in saved["draws"]},

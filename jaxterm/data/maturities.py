@@ -13,7 +13,31 @@ YEARS_PER = {"D": 1 / 365, "W": 1 / 52, "M": 1 / 12, "Y": 1.0}
 LONGEST = 100.0
 """No bond runs longer, in years. A larger number is in some other unit."""
 
-_LABEL = re.compile(r"\s*(\d+(?:\.\d+)?)\s*([DWMY]?)\s*", re.IGNORECASE)
+UNIT_WORDS = {
+    "Y": "years?|yrs?|jahren?|jahr|ans?|ann[ée]es?|a[ñn]os?|ann[oi]|jaar|år|лет|года?|年|년|[yja]",
+    "M": "months?|mths?|mnths?|mos?|mon|monaten?|monat|mois|meses|mes[ei]?|maanden|maand|mån|мес"
+    "|ヶ月|か月|カ月|个月|個月|개월|m",
+    "W": "weeks?|wks?|wochen?|semaines?|semanas?|週|周|w",
+    "D": "days?|tagen?|tag|jours?|d[íi]as?|d",
+}
+
+_COUNTS = {
+    "one": 1, "two": 2, "three": 3, "four": 4, "five": 5, "six": 6, "seven": 7, "eight": 8,
+    "nine": 9, "ten": 10, "twelve": 12, "fifteen": 15, "twenty": 20, "thirty": 30,
+}  # fmt: skip
+_UNIT = "|".join(f"({words})" for words in UNIT_WORDS.values())
+_COUNT_FIRST = re.compile(rf"(\d+/\d+|\d+(?:[.,]\d+)?|(?<!\w)\.\d+)[-_ .]*(?:{_UNIT})(?![a-z])")
+_UNIT_FIRST = re.compile(
+    r"(?:(?<![a-z])(year|yr|month|[ym])[_ ]?|(?<=[a-z]{4})([ym]))(\d+(?:\.\d+)?)(?![a-z\d])"
+)
+_RANGE = re.compile(r"(?<![a-z\d.])\d\d? ?(?:-|_|to|bis|à) ?\d")
+# Codes that do not mean what they seem to, or that name no unit: (pattern, years per count).
+_CODES = (
+    (re.compile(r"zc(\d{3,4})yr"), 0.01),
+    (re.compile(r"(?:[dw]?gs|dfii|svenf|sven1f)(\d\d?)"), 1.0),
+    (re.compile(r"dtb(\d)"), 1 / 12),
+    (re.compile(r"bb[\w.]*\.r(\d\d)xx\.[\w.]*"), 1.0),
+)
 
 
 def as_maturities(maturities: Any) -> Float[np.ndarray, " n"]:
@@ -35,10 +59,52 @@ def label(years: float) -> str:
     return f"{12 * years:.6g}M" if years < 1 else f"{years:.6g}Y"
 
 
+def unit_named(word: str) -> str | None:
+    """ "Y", "M", "W" or "D", if the word is a unit of time."""
+    match = re.fullmatch(_UNIT, word.casefold())
+    return list(UNIT_WORDS)[match.lastindex - 1] if match and match.lastindex else None
+
+
+def maturity_in(text: str) -> float | None:
+    """The one maturity that a label, a series code or a description names, in years."""
+    text = re.sub(r"[a-z]+", lambda word: str(_COUNTS.get(word[0], word[0])), text.casefold())
+    if text in ("o/n", "on", "overnight"):
+        return YEARS_PER["D"]
+    for pattern, scale in _CODES:
+        if code := pattern.fullmatch(text):
+            return int(code[1]) * scale or None
+    found: list[float] = []
+    end, last = 0, ""
+    for match in _COUNT_FIRST.finditer(text):
+        unit = next(u for u, word in zip(UNIT_WORDS, match.groups()[1:], strict=True) if word)
+        top, _, bottom = match[1].replace(",", ".").partition("/")
+        years = float(top) / (float(bottom or 1) or np.inf) * YEARS_PER[unit]
+        if last + unit == "YM" and years < 1 and text[end : match.start()] in ("", " ", "_"):
+            found[-1] += years
+        else:
+            found.append(years)
+        end, last = match.end(), unit
+    found = found or [
+        float(count) * YEARS_PER[(word or letter)[0].upper()]
+        for word, letter, count in _UNIT_FIRST.findall(text)
+    ]
+    # Two maturities make a spread or a forward rate, and a range of them makes an average.
+    single = len(found) == 1 and not _RANGE.search(text)
+    return whole_months(found[0]) if single and 0 < found[0] <= LONGEST else None
+
+
+def whole_months(years: float) -> float:
+    """Undo rounding: 0.08 and 0.0833 years are one month."""
+    months = round(12 * years)
+    rounded = any(abs(round(months / 12, digits) - years) < 1e-4 for digits in (2, 3, 4))
+    return months / 12 if months and rounded else years
+
+
 def _as_years(maturity: Any) -> float:
     if isinstance(maturity, str):
-        match = _LABEL.fullmatch(maturity)
-        years = float(match[1]) * YEARS_PER[match[2].upper() or "Y"] if match else np.nan
+        bare = re.fullmatch(r"\s*\d*\.?\d+\s*", maturity)
+        signed = maturity.lstrip().startswith("-")
+        years = float(maturity) if bare else (not signed and maturity_in(maturity)) or np.nan
     else:
         numeric = np.ndim(maturity) == 0 and np.asarray(maturity).dtype.kind in "iuf"
         years = float(maturity) if numeric else np.nan

@@ -21,12 +21,14 @@ class YieldPanel:
 
     Dates and maturities are sorted. If the dates lie on a grid, `frequency` names it and each
     skipped period is a row of NaN. Otherwise `frequency` is None and the actual gaps count.
-    `kind` is "zero", or "par" for the coupon yields that `to_zero` converts.
+    `kind` is "zero", or "par" for the coupon yields that `to_zero` converts. `notes` say how
+    `read_yields` understood the file.
     """
 
     yields: Float[np.ndarray, "T n"]
     frequency: str | None
     kind: str
+    notes: tuple[str, ...] = ()
     _lone_step: float | None = None
 
     def __init__(
@@ -224,7 +226,7 @@ class YieldPanel:
         return days[-1] + gap * np.arange(1, steps + 1)
 
     def _flatten(self) -> tuple[tuple, tuple]:
-        rest = {name: x for name, x in vars(self).items() if name not in ("yields", "_days")}
+        rest = {k: x for k, x in vars(self).items() if k not in ("yields", "_days", "notes")}
         return (self.yields, self._days), tuple(sorted(rest.items()))
 
     @classmethod

@@ -40,7 +40,7 @@ class Series(YieldPanel):
         if values.shape[1] != 1 or not len(values):
             raise InputError(
                 f"Expected one series of {name}s, got {len(values)} rows and {values.shape[1]} "
-                "columns. Pick one, with panel.select(maturities=...) or jt.read_series(column=...)."
+                "columns. Pick one with panel.select(maturities=...) (the command: --maturities)."
             )
         if pd.api.types.is_numeric_dtype(frame.index):
             series = cls(None, values[:, 0], name)
@@ -73,6 +73,18 @@ class Series(YieldPanel):
         """A row's date, for messages."""
         return str(grid.as_dates(self._days[row])) if self._dated else f"row {row}"
 
+    def select(
+        self,
+        start: Any = None,
+        end: Any = None,
+        maturities: Any = None,
+        frequency: str | None = None,
+    ) -> "Series":
+        if maturities is not None or not self._dated:
+            raise InputError(f"Only dates can be selected, if there are any, among {self}.")
+        panel = YieldPanel(self.dates, self.maturities, self.yields)
+        return Series.of(panel.select(start, end, None, frequency), self._name)
+
     def following(self, steps: int) -> "Series":
         future = copy.copy(self)
         future.yields = np.zeros((steps, 1))
@@ -80,4 +92,5 @@ class Series(YieldPanel):
         return future
 
     def __str__(self) -> str:
-        return f"{len(self)} {self._name}s from {self.place(0)} to {self.place(len(self) - 1)}"
+        span = f"from {self.place(0)} to {self.place(len(self) - 1)}"
+        return f"{len(self)} values of {self._name!r} {span}"

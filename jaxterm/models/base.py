@@ -87,6 +87,11 @@ class Model:
     def prepare(self, data: Any) -> YieldPanel:
         """The panel that the user's data stand for."""
         require_panel(data)
+        if isinstance(data, Series):
+            raise InputError(
+                f"{type(self).__name__} needs yields by maturity, but got {data}. Name the column "
+                "for its maturity, such as 3M, or use the short-rate or volatility model."
+            )
         return data
 
     def check(self, panel: YieldPanel) -> None:

@@ -191,7 +191,7 @@ class MixtureAffine(Model):
         edge = [f"factor {j}" for j in np.flatnonzero(ratios > 0.99 * self.max_variance_ratio)]
         ridge = (
             f"The variances of {' and '.join(edge)} are at the largest ratio allowed, "
-            f"{self.max_variance_ratio:g}. A rare, huge component may only be bending the mean yield "
+            f"{self.max_variance_ratio:g}. A rare, huge component may only be bending the mean "
             "curve. Try another factor, or raise max_variance_ratio if such shocks are plausible."
         )
         alike = "The components are alike, so the shocks look normal. Use components=1."

@@ -25,7 +25,7 @@ _BATCHES_PER_WORKER = 20
 
 def replicate(
     fn: Callable[[PRNGKeyArray], Any],
-    key: PRNGKeyArray,
+    key: PRNGKeyArray | int,
     count: int,
     chunk_size: int | None = None,
     progress: bool | None = None,

@@ -1,0 +1,5 @@
+"""`python -m jaxterm`."""
+
+from jaxterm.cli import main
+
+main()

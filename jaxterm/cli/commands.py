@@ -1,0 +1,174 @@
+"""The commands and their help."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+import jaxterm as jt
+from jaxterm.cli.options import (
+    At,
+    Data,
+    Output,
+    Report,
+    Seed,
+    Specification,
+    Starts,
+    Steps,
+    flag,
+    with_groups,
+)
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+
+def _examples(*lines: str) -> str:
+    return "\b\nExamples:\n" + "\n".join(f"  jaxterm {line}" for line in lines)
+
+
+def _command(*examples: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return lambda function: app.command(epilog=_examples(*examples))(with_groups(function))
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"jaxterm {jt.__version__}")
+        raise typer.Exit
+
+
+@app.callback(epilog=_examples("fit", "inspect yields.csv", "fit yields.csv --model vasicek"))
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version)
+    ] = False,
+) -> None:
+    """Estimate yield-curve models. Results go to stdout, and progress to stderr."""
+
+
+@_command(
+    "fit",
+    "fit yields.csv --model vasicek --factors 3 --start 1990 --frequency monthly",
+    "fit yields.xlsx --model nelson-siegel --output fit.json --report fit.html",
+)
+def fit(
+    data: Data, spec: Specification, out: Output, starts: Starts = 8, report: Report = None
+) -> None:
+    """Estimate a model by maximum likelihood. --output saves the fit as JSON."""
+    from jaxterm.cli import inputs, outputs
+
+    with outputs.Printer(out, data, report) as printer:
+        model, panel = inputs.problem(data, spec)
+        printer.result(jt.fit(model, panel, fixed=inputs.fixed(spec), starts=starts))
+
+
+@_command(
+    "sample yields.csv --model nelson-siegel --errors t --output posterior.nc",
+    "sample rates.csv --model short-rate --frequency daily --report jumps.html",
+)
+def sample(
+    data: Data,
+    spec: Specification,
+    out: Output,
+    method: Annotated[str | None, flag("nuts, gibbs or single-move.", "NAME")] = None,
+    chains: Annotated[int, flag("The number of chains.", "N")] = 4,
+    draws: Annotated[int, flag("The draws to keep in each chain.", "N")] = 1000,
+    warmup: Annotated[int | None, flag("The draws to tune on first.", "N")] = None,
+    thin: Annotated[int, flag("Keep one draw in this many.", "N")] = 1,
+    seed: Seed = 0,
+    report: Report = None,
+) -> None:
+    """Draw from a model's posterior. --output saves it as netCDF. Ctrl-C keeps the draws so far."""
+    from jaxterm.cli import inputs, outputs
+
+    with outputs.Printer(out, data, report) as printer:
+        model, panel = inputs.problem(data, spec)
+        plan = (seed, method, chains, draws, warmup)
+        printer.result(jt.sample(model, panel, *plan, fixed=inputs.fixed(spec), thin=thin))
+
+
+@_command("forecast fit.json --steps 24 --at 1Y,10Y", "forecast yields.csv --model afns -o fan.csv")
+def forecast(
+    data: Data,
+    spec: Specification,
+    out: Output,
+    steps: Steps = 12,
+    at: At = None,
+    quantiles: Annotated[str, flag("The quantiles to give.", "LIST")] = "0.05,0.5,0.95",
+    seed: Seed = 0,
+    report: Report = None,
+) -> None:
+    """Forecast yields in percent, from a saved result or a fresh fit. --output writes CSV."""
+    from jaxterm.cli import inputs, outputs
+
+    with outputs.Printer(out, data, report) as printer:
+        levels, result = inputs.numbers("--quantiles", quantiles, float), inputs.result(data, spec)
+        fan = result.forecast(steps, inputs.items(at), levels, key=seed)
+        printer.rates(fan.stack(level=1))
+        printer.report(result)
+
+
+@_command("simulate fit.json --steps 120 --paths 1000 --seed 1 --output scenarios.csv")
+def simulate(
+    data: Data,
+    spec: Specification,
+    out: Output,
+    steps: Steps = 120,
+    paths: Annotated[int, flag("The number of scenarios.", "N")] = 1,
+    at: At = None,
+    seed: Seed = 0,
+) -> None:
+    """Simulate future yields as CSV in percent, from a saved result or a fresh fit."""
+    from jaxterm.cli import inputs, outputs
+
+    with outputs.Printer(out, data) as printer:
+        drawn = inputs.result(data, spec).scenarios(
+            seed, paths, steps, inputs.items(at), noise=True
+        )
+        printer.rates(drawn if paths > 1 else drawn.droplevel("path"), as_csv=True)
+
+
+@_command("backtest yields.csv --model nelson-siegel --first 1993 --horizons 1,6,12")
+def backtest(
+    data: Data,
+    spec: Specification,
+    out: Output,
+    first: Annotated[
+        str | None, flag("The end of the first fit. Default: halfway.", "DATE")
+    ] = None,
+    horizons: Annotated[str, flag("How many dates ahead to forecast.", "LIST")] = "1,6,12",
+    window: Annotated[int | None, flag("The dates in a fit. Default: all so far.", "N")] = None,
+    every: Annotated[int, flag("The dates from one refit to the next.", "N")] = 1,
+    starts: Starts = 8,
+) -> None:
+    """Score out-of-sample forecasts beside a random walk. --output writes the table as CSV."""
+    from jaxterm.cli import inputs, outputs
+
+    with outputs.Printer(out, data) as printer:
+        ahead, held = inputs.numbers("--horizons", horizons, int), inputs.fixed(spec)
+        model, panel = inputs.problem(data, spec)
+        tested = jt.backtest(model, panel, first, ahead, window, every, fixed=held, starts=starts)
+        printer.table(tested.summary(), str(tested))
+
+
+@_command("compare one.json two.json", "compare yields.csv --model vasicek,cir --factors 1,2")
+def compare(data: Data, spec: Specification, out: Output, starts: Starts = 8) -> None:
+    """Compare saved fits, or fit each listed model and number of factors. --output writes CSV."""
+    from jaxterm.cli import inputs, outputs
+
+    with outputs.Printer(out, data) as printer:
+        printer.table(jt.compare(inputs.fits(data, spec, starts)))
+
+
+@_command("inspect yields.xlsx", "inspect DGS2.csv DGS10.csv --output tidy.csv")
+def inspect(data: Data, out: Output) -> None:
+    """Show how a file is understood. --output writes its values as a tidy CSV in percent."""
+    from jaxterm.cli import inputs, outputs
+
+    with outputs.Printer(out, data) as printer:
+        printer.panel(*inputs.read(data))

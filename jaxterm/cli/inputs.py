@@ -1,0 +1,149 @@
+"""From options to panels, models and results."""
+
+import itertools
+import sys
+import warnings
+from collections.abc import Callable
+from dataclasses import asdict, fields, replace
+from pathlib import Path
+from typing import Any, TypeVar
+
+import jaxterm as jt
+from jaxterm.cli.options import Data, Specification
+from jaxterm.data.files import HDF5_SIGNATURE, leading_bytes
+from jaxterm.data.panel import YieldPanel
+from jaxterm.data.reading.reader import read_yields
+from jaxterm.errors import InputError, ResultWarning, require_choice
+
+Number = TypeVar("Number", int, float)
+
+_SELECTION = ("start", "end", "maturities", "frequency")
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def items(given: str | list[str] | None) -> list[str] | None:
+    """The entries of an option that is repeated, or separated by commas, or both."""
+    if given is None:
+        return None
+    entries = ",".join([given] if isinstance(given, str) else given).split(",")
+    return [entry.strip() for entry in entries if entry.strip()]
+
+
+def numbers(name: str, given: str | list[str], convert: Callable[[str], Number]) -> list[Number]:
+    try:
+        return [convert(entry) for entry in items(given) or []]
+    except ValueError:
+        kind = "whole numbers" if convert is int else "numbers"
+        raise InputError(f"{name} takes {kind} separated by commas, got {given!r}.") from None
+
+
+def read(data: Data) -> tuple[YieldPanel, tuple[str, ...]]:
+    """The selected part of the files, and the notes on how they were understood."""
+    options = {k: x for k, x in asdict(data).items() if k not in ("files", *_SELECTION)}
+    if data.files:
+        options["columns"] = data.columns and items(data.columns)
+        with warnings.catch_warnings(action="ignore", category=ResultWarning):
+            panel = read_yields(data.files, **options)
+        notes = panel.notes
+    else:
+        _refuse(options, "is for reading a file, and none was given")
+        panel, notes = jt.example_yields(), ("Using the bundled McCulloch-Kwon US zero yields.",)
+    selection = (data.start, data.end, items(data.maturities), data.frequency)
+    return panel.select(*selection) if any(x is not None for x in selection) else panel, notes
+
+
+def problem(data: Data, spec: Specification) -> tuple["jt.Model", YieldPanel]:
+    chosen = models(spec)
+    if len(chosen) != 1:
+        raise InputError("Give one --model and one number of --factors. compare takes several.")
+    panel = _zero_yields(data)
+    if spec.model is None and not (spec.components or spec.mixed or spec.priced or spec.k):
+        try:
+            chosen[0].parameters(panel)
+        except InputError:
+            tell("The mixture model needs regular dates and whole periods. Using --model vasicek.")
+            chosen = models(replace(spec, model=["vasicek"]))
+    return chosen[0], panel
+
+
+def models(spec: Specification) -> list["jt.Model"]:
+    """Each listed model with each listed number of factors. An option must suit some model."""
+    from jaxterm.models.catalogue import MODELS
+
+    names = items(spec.model) or ["mixture"]
+    for name in names:
+        require_choice("--model", name, MODELS)
+    given: dict[str, Any] = {k: x for k, x in asdict(spec).items() if k not in ("model", "fix")}
+    for name in ("factors", "mixed", "priced"):
+        given[name] = None if given[name] is None else numbers(f"--{name}", given[name], int)
+    accepted = {name: {field.name for field in fields(MODELS[name])} for name in names}  # type: ignore[arg-type]
+    unused = {k: x for k, x in given.items() if not any(k in own for own in accepted.values())}
+    _refuse(unused, f"does not apply to --model {','.join(names)}")
+    built = []
+    for name, factors in itertools.product(names, given["factors"] or [None]):
+        options = (given | {"factors": factors}).items()
+        built.append(
+            MODELS[name](**{k: x for k, x in options if k in accepted[name] and x is not None})
+        )
+    return list(dict.fromkeys(built))
+
+
+def fixed(spec: Specification) -> dict[str, list[float]]:
+    pairs = [entry.partition("=") for entry in spec.fix or []]
+    if not all(value for _, _, value in pairs):
+        raise InputError(f"--fix takes NAME=VALUE, such as decay=0.73, got {spec.fix}.")
+    return {name.strip(): numbers(f"--fix {name}", value, float) for name, _, value in pairs}
+
+
+def result(data: Data, spec: Specification) -> "jt.Fit | jt.Posterior":
+    """A saved result, or a fit to the files."""
+    saved = _saved(data, spec)
+    if len(saved) > 1:
+        raise InputError(f"Give one saved result, got {len(saved)}.")
+    return next(iter(saved.values())) if saved else jt.fit(*problem(data, spec), fixed=fixed(spec))
+
+
+def fits(data: Data, spec: Specification, starts: int) -> dict[str, Any]:
+    if saved := _saved(data, spec):
+        return saved
+    chosen = models(spec if spec.model else replace(spec, model=["mixture", "vasicek"]))
+    panel, found = _zero_yields(data), {}
+    for model in chosen:
+        tell(f"Fitting {model}")
+        with warnings.catch_warnings(action="ignore", category=ResultWarning):
+            found[str(model)] = fit = jt.fit(model, panel, fixed=fixed(spec), starts=starts)
+        for warning in fit.warnings:
+            tell(f"Warning: {warning}")
+    return found
+
+
+def _zero_yields(data: Data) -> YieldPanel:
+    panel, notes = read(data)
+    for note in notes:
+        tell(note)
+    if panel.kind == "par":
+        tell("Converted the par yields to continuous zero yields, with two coupons a year.")
+    return panel.to_zero()
+
+
+def _saved(data: Data, spec: Specification) -> dict[str, "jt.Fit | jt.Posterior"]:
+    if not data.files or not any(map(_is_saved, data.files)):
+        return {}
+    _refuse(asdict(spec) | asdict(replace(data, files=None)), "does not apply to a saved result")
+    loaded = {str(path): jt.load(path) for path in data.files}
+    for name, each in loaded.items():
+        for warning in each.warnings:
+            tell(f"Warning: {name}: {warning}")
+    return loaded
+
+
+def _is_saved(path: Path) -> bool:
+    return path.is_file() and leading_bytes(path, 64).lstrip().startswith((HDF5_SIGNATURE, b"{"))
+
+
+def _refuse(options: dict[str, Any], why: str) -> None:
+    for name in (name for name, value in options.items() if value is not None):
+        raise InputError(f"--{name.replace('_', '-')} {why}.")

@@ -1,0 +1,115 @@
+"""The groups of options that several commands share."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+
+def flag(help: str, metavar: str | None = None, *names: str) -> Any:
+    return Option(*names, help=help, metavar=metavar, show_default=True)
+
+
+@dataclass
+class Data:
+    files: Annotated[
+        list[Path] | None,
+        Argument(metavar="[FILE]...", help="Yield files to join. Default: the bundled US sample."),
+    ] = None
+    start: Annotated[str | None, flag("First date, such as 1962 or 1962-06-30.", "DATE")] = None
+    end: Annotated[str | None, flag("Last date, inclusive.", "DATE")] = None
+    maturities: Annotated[str | None, flag("Those to keep, such as 3M,1Y,10Y.", "LIST")] = None
+    frequency: Annotated[
+        str | None, flag("Resample: daily, weekly, monthly, quarterly or annual.", "NAME")
+    ] = None
+    units: Annotated[str | None, flag("percent, decimal or basis-points.", "NAME")] = None
+    kind: Annotated[str | None, flag("zero or par. Par yields are converted.", "NAME")] = None
+    sheet: Annotated[str | None, flag("A workbook's sheet, or its number from 0.", "NAME")] = None
+    date_order: Annotated[str | None, flag("day-first, month-first or year-first.", "NAME")] = None
+    maturity_unit: Annotated[
+        str | None, flag("For bare numbers: years, months, weeks or days.", "NAME")
+    ] = None
+    columns: Annotated[
+        list[str] | None, flag("Headers to read, such as 'SVENY*' or '#2,#3'.", "LIST")
+    ] = None
+    missing: Annotated[
+        list[str] | None, flag("A further mark of a missing value. Repeatable.", "TEXT")
+    ] = None
+    duplicates: Annotated[
+        str | None, flag("Keep the first or last of rows that share a date.", "NAME")
+    ] = None
+
+
+@dataclass
+class Specification:
+    model: Annotated[
+        list[str] | None,
+        flag(
+            "mixture (the default), vasicek, cir, nelson-siegel, afns, affine-volatility, "
+            "short-rate or volatility.",
+            "NAME",
+        ),
+    ] = None
+    factors: Annotated[list[str] | None, flag("The number of factors.", "N")] = None
+    noise: Annotated[str | None, flag("common or per-maturity.", "NAME")] = None
+    components: Annotated[int | None, flag("mixture: normal components of a shock.", "N")] = None
+    mixed: Annotated[str | None, flag("mixture: the mixed factors, from 0.", "LIST")] = None
+    priced: Annotated[str | None, flag("mixture: the factors with a risk price.", "LIST")] = None
+    k: Annotated[int | None, flag("mixture: the degree of the AMF filter.", "N", "--k")] = None
+    skewed: Annotated[bool | None, flag("mixture: skewed shocks.", None, "--skewed")] = None
+    correlated: Annotated[
+        bool | None, flag("mixture, afns: correlated factors.", None, "--correlated")
+    ] = None
+    errors: Annotated[
+        str | None, flag("nelson-siegel: normal, t, slash or variance-gamma.", "NAME")
+    ] = None
+    jumps: Annotated[bool | None, flag("short-rate: with jumps (the default).")] = None
+    drift: Annotated[bool | None, flag("volatility: with a drift (the default).")] = None
+    fix: Annotated[
+        list[str] | None,
+        flag("Hold a parameter, such as decay=0.73 or risk_price=0,nan.", "NAME=VALUE"),
+    ] = None
+
+
+@dataclass
+class Output:
+    output: Annotated[
+        Path | None, flag("Write the result to this file.", "PATH", "--output", "-o")
+    ] = None
+    json: Annotated[bool, flag("Print JSON in place of a table.", None, "--json")] = False
+
+
+Seed = Annotated[int, flag("The seed of the random numbers.", "N")]
+Starts = Annotated[int, flag("The number of starting values.", "N")]
+Steps = Annotated[int, flag("The number of future dates.", "N")]
+At = Annotated[str | None, flag("The maturities to give. Default: the fitted ones.", "LIST")]
+Report = Annotated[Path | None, flag("Write an HTML page with tables and plots.", "PATH")]
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer each field of a dataclass parameter as an option of its own."""
+    groups: dict[str, Any] = {}
+    flat: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            flat += inspect.signature(groups[name]).parameters.values()
+        else:
+            flat.append(parameter)
+
+    @functools.wraps(command)
+    def grouped(**given: Any) -> None:
+        built = {
+            name: group(**{field: given.pop(field) for field in group.__annotations__})
+            for name, group in groups.items()
+        }
+        command(**built, **given)
+
+    flat = [parameter.replace(kind=inspect.Parameter.KEYWORD_ONLY) for parameter in flat]
+    grouped.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    grouped.__annotations__ = {parameter.name: parameter.annotation for parameter in flat}
+    return grouped

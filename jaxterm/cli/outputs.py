@@ -1,0 +1,166 @@
+"""Printing and writing results."""
+
+import json
+import os
+import sys
+import warnings
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+import jaxterm as jt
+from jaxterm.cli.inputs import tell
+from jaxterm.cli.options import Data, Output
+from jaxterm.data.files import replacing, require_writable
+from jaxterm.data.panel import YieldPanel
+from jaxterm.data.series import Series
+from jaxterm.errors import InputError, ResultWarning
+
+
+class Printer:
+    """Refuses bad paths before the work, and after it tells the warnings that are still untold."""
+
+    def __init__(self, out: Output, data: Data, page: Path | None = None) -> None:
+        self._out, self._page, self._printed = out, page, ""
+        taken = [os.path.realpath(path) for path in data.files or []]
+        for path in filter(None, (out.output, page)):
+            if os.path.realpath(path) in taken:
+                raise InputError(f"{path} is given twice, and would be overwritten. Name another.")
+            taken.append(os.path.realpath(path))
+            require_writable(path)
+
+    def __enter__(self) -> Self:
+        self._catcher = warnings.catch_warnings(
+            record=True, action="always", category=ResultWarning
+        )
+        self._caught = self._catcher.__enter__()
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        self._catcher.__exit__(*failure)
+        for message in dict.fromkeys(str(warning.message) for warning in self._caught):
+            if f"Warning: {message}" not in self._printed:
+                tell(f"Warning: {message}")
+
+    def result(self, result: "jt.Fit | jt.Posterior") -> None:
+        if self._out.output:
+            result.save(self._out.output)
+            tell(f"Wrote {self._out.output}")
+        self._print(_about_result(result) if self._out.json else str(result))
+        self.report(result)
+
+    def report(self, result: "jt.Fit | jt.Posterior") -> None:
+        if self._page:
+            jt.write_report(result, self._page)
+            tell(f"Wrote {self._page}")
+
+    def table(self, table: pd.DataFrame, text: str | None = None) -> None:
+        self._write_csv(table)
+        text = text or table.rename_axis(None).to_string(float_format="{:.2f}".format)
+        self._print(_records(table) if self._out.json else text)
+
+    def rates(self, decimals: pd.DataFrame, as_csv: bool = False) -> None:
+        """To the output file or else to the screen, in percent."""
+        percent = (100 * decimals).rename_axis(columns=None)
+        self._write_csv(_in_percent(percent))
+        if self._out.json:
+            self._print({"units": "percent", "rows": _records(percent)})
+        elif not self._out.output and as_csv:
+            _to_csv(_in_percent(percent), sys.stdout)
+        elif not self._out.output:
+            self._print(f"In percent\n{percent.to_string(float_format='{:.3f}'.format)}")
+
+    def panel(self, panel: YieldPanel, notes: tuple[str, ...]) -> None:
+        frame = panel.to_frame()
+        self._write_csv(_in_percent(frame, " par" * (panel.kind == "par")))
+        table, gaps = _statistics(frame), _gaps(frame)
+        about = {
+            "dates": len(panel),
+            "start": f"{frame.index[0]:%Y-%m-%d}",
+            "end": f"{frame.index[-1]:%Y-%m-%d}",
+            "frequency": panel.frequency or "irregular",
+            "kind": "series" if isinstance(panel, Series) else panel.kind,
+            "maturities": list(panel.labels),
+            "cells": int(frame.count().sum()),
+            "gaps": gaps,
+        }
+        if self._out.json:
+            self._print(about | {"notes": notes, "units": "percent", "statistics": _records(table)})
+            return
+        head = f"{panel}\n{about['cells']} values, {frame.isna().sum().sum()} missing. {gaps}"
+        text = table.rename_axis(None).to_string(float_format="{:.4f}".format, na_rep="-")
+        self._print("\n\n".join([head, *["\n".join(notes)] * bool(notes), f"In percent\n{text}"]))
+
+    def _print(self, content: str | dict | list) -> None:
+        self._printed = (
+            content if isinstance(content, str) else json.dumps(_plain(content), indent=1)
+        )
+        print(self._printed, flush=True)
+
+    def _write_csv(self, table: pd.DataFrame) -> None:
+        if self._out.output:
+            with replacing(self._out.output) as scratch:
+                _to_csv(table, scratch)
+            tell(f"Wrote {self._out.output}")
+
+
+def _about_result(result: "jt.Fit | jt.Posterior") -> dict[str, Any]:
+    names = ("log_likelihood", "aic", "bic", "converged", "method", "divergences", "acceptance")
+    about = {"model": str(result.model), "panel": str(result.panel), "units": "decimal"}
+    about |= {k: getattr(result, k) for k in (*names, "params", "std_errors") if hasattr(result, k)}
+    errors = result.pricing_errors() if result.model.yield_curve else pd.DataFrame()
+    tables = {"summary": _records(result.summary()), "pricing_errors": _records(errors)}
+    return about | tables | {"warnings": result.warnings}
+
+
+def _statistics(frame: pd.DataFrame) -> pd.DataFrame:
+    def date(stamp: Any) -> str | None:
+        return None if pd.isna(stamp) else f"{stamp:%Y-%m-%d}"
+
+    table = frame.agg(["mean", "std", "min", "max"]).T.rename(columns={"std": "sd"})
+    table.insert(0, "count", frame.count())
+    table["first"] = [date(column.first_valid_index()) for _, column in frame.items()]
+    table["last"] = [date(column.last_valid_index()) for _, column in frame.items()]
+    return table.rename_axis("maturity")
+
+
+def _gaps(frame: pd.DataFrame) -> str:
+    dates = frame.dropna(how="all").index
+    blank = f"{len(frame) - len(dates)} dates have no value."
+    if len(dates) < 2:
+        return blank
+    before, after = dates[np.diff(dates).argmax() :][:2]
+    return f"{blank} The longest gap runs from {before:%Y-%m-%d} to {after:%Y-%m-%d}."
+
+
+def _in_percent(table: pd.DataFrame, kind: str = "") -> pd.DataFrame:
+    return table.rename(columns=lambda name: f"{name}{kind} (%)")
+
+
+def _to_csv(table: pd.DataFrame, target: Any) -> None:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+    def inert(name: Any) -> Any:
+        risky = isinstance(name, str) and name.startswith(("=", "+", "-", "@", "\t", "\r"))
+        return f"'{name}" if risky else name
+
+    table.rename(index=inert, columns=inert).to_csv(target, float_format="%.10g")
+
+
+def _records(table: pd.DataFrame) -> list[dict]:
+    return table.reset_index().to_dict("records")
+
+
+def _plain(value: Any) -> Any:
+    """JSON's own types, with null for a number that is not finite."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {name: _plain(entry) for name, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_plain, value))
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d}"
+    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -1,0 +1,184 @@
+"""Cells as dates. A month, a quarter or a year stands for its last day."""
+
+import calendar
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jaxterm.data.grid import Days, as_dates
+from jaxterm.data.reading.numbers import text_of
+from jaxterm.data.reading.request import Request, option
+from jaxterm.errors import InputError
+
+_EPOCH, _EXCEL_EPOCH = datetime.date(1970, 1, 1), datetime.date(1899, 12, 30)
+_ERAS = {"s": 1925, "昭和": 1925, "h": 1988, "平成": 1988, "r": 2018, "令和": 2018}
+# How the months' names begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
+_MONTHS = (
+    "jan|ene|gen", "feb|fev", "mar|maer|mrz|maa|mrt", "apr|avr|abr", "may|mai|mag|mei",
+    "jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov",
+    "dec|dez|dic",
+)  # fmt: skip
+_MONTH = re.compile("|".join(f"({start})[a-z]{{0,7}}" for start in _MONTHS))
+_FILLER = re.compile(r"st|nd|rd|th|er|de|of|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
+_TIME = re.compile(r"[t ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?([a-z]{1,4})? ?([-+][\d:]+)?$")
+_ERA = re.compile(rf"({'|'.join(_ERAS)}) ?(\d\d?|元)[./年](\d\d?)[./月](\d\d?)日?")
+_PERIOD = re.compile(r"(\d{4})[-:/ ]?([qmw])(\d\d?)|(q)([1-4])[-/ ]?(\d{4})")
+_ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
+
+
+class Written(NamedTuple):
+    """A date as it was written: year, month and day, where day 0 is the month's last.
+
+    `form` is "text", "typed" (a date cell), "number", or "open" for parts whose order is not known.
+    """
+
+    parts: tuple[int, int, int]
+    form: str = "text"
+
+
+def as_written(cell: Any) -> Written | None:
+    """None if the cell does not look like a date."""
+    if isinstance(cell, pd.Period):
+        cell = cell.end_time
+    if isinstance(cell, datetime.date):
+        return None if cell is pd.NaT else _of(cell, "typed")
+    text = text_of(cell).lower()
+    if not 4 <= len(text) <= 45:
+        return None
+    if re.fullmatch(r"-?\d+([.,]\d+)?", text) and not re.fullmatch(r"\d\d?\.(19|20)\d\d", text):
+        return _from_number(text.replace(",", "."))
+    text = _TIME.sub("", text)
+    if era := _ERA.fullmatch(text):
+        return Written((_ERAS[era[1]] + int(era[2].replace("元", "1")), int(era[3]), int(era[4])))
+    if period := _PERIOD.fullmatch(text):
+        year, unit, count = period.group(1, 2, 3) if period[1] else period.group(6, 4, 5)
+        return _from_period(int(year), unit, int(count))
+    return _from_parts(text)
+
+
+def as_day_numbers(written: list[Written], place: Callable[[int], str], request: Request) -> Days:
+    """Days since 1970. `place` names a row and quotes its cell, for messages."""
+    _require_unmangled(written, place)
+    undecided = [row for row, date in enumerate(written) if date.form == "open"]
+    orders = [request.date_order or "day-first"]
+    if undecided and request.date_order is None:
+        orders = list(_ORDERS)[: 3 if written[undecided[0]].parts[2] < 100 else 2]
+    readings = {order: [_day(date, order) for date in written] for order in orders}
+    valid = {order: np.array(days) for order, days in readings.items() if None not in days}
+    if not valid:
+        row = min(readings.values(), key=lambda days: days.count(None)).index(None)
+        cure = f" Keep to one order, or set {option('date_order')}." * (row in undecided)
+        raise InputError(f"{place(row)} is not a valid date.{cure}")
+    order = _settled(valid, place, request)
+    if any(date.parts[_ORDERS[order][0] if date.form == "open" else 0] < 100 for date in written):
+        first, last = as_dates(np.sort(valid[order])[[0, -1]])
+        request.note(f"Years have two digits, and are read as running from {first} to {last}.")
+    return valid[order]
+
+
+def _settled(valid: dict[str, Days], place: Callable[[int], str], request: Request) -> str:
+    """The one order that gives valid dates, or failing that, evenly spaced ones."""
+    first, *others = valid
+    differing = [np.flatnonzero(valid[first] != valid[other]) for other in others]
+    if not any(map(len, differing)):
+        return first
+    row, even = int(np.concatenate(differing)[0]), [x for x in valid if _is_even(valid[x])]
+    if "year-first" in valid and len(valid) == 2 and even != ["year-first"]:
+        return first
+    if len(even) != 1:
+        choices = " or ".join(str(as_dates(days[row])) for days in valid.values())
+        raise InputError(f"{place(row)} could be {choices}. Set {option('date_order', *valid)}.")
+    request.note(
+        f"{place(row)} is read as {as_dates(valid[even[0]][row])}, because only then are the dates "
+        f"evenly spaced. To settle it, set {option('date_order', *valid)}.",
+        doubt=True,
+    )
+    return even[0]
+
+
+def _is_even(days: Days) -> bool:
+    gaps = np.diff(np.unique(days))
+    return len(gaps) == 0 or gaps.max() <= 6 * np.median(gaps)
+
+
+def _require_unmangled(written: list[Written], place: Callable[[int], str]) -> None:
+    """A spreadsheet of the wrong locale converts just the dates that it can swap."""
+    typed = [date.parts for date in written if date.form == "typed"]
+    left = [row for row, date in enumerate(written) if date.form == "open"]
+    swappable = typed and all(parts[2] <= 12 for parts in typed)
+    if swappable and left and all(max(written[row].parts[:2]) > 12 for row in left):
+        raise InputError(
+            f"{place(left[0])} is text, while all dates up to the 12th are date cells. The "
+            "spreadsheet has probably swapped their days and months. Use the original file."
+        )
+
+
+def _day(date: Written, order: str) -> int | None:
+    year, month, day = (date.parts[i] for i in _ORDERS[order]) if date.form == "open" else date[0]
+    if year < 100:
+        latest = datetime.date.today().year + 1
+        year = latest - (latest - year) % 100
+    try:
+        day = day or (calendar.monthrange(year, month)[1] if date.form != "open" else 0)
+        return (datetime.date(year, month, day) - _EPOCH).days
+    except ValueError:
+        return None
+
+
+def _of(date: datetime.date, form: str) -> Written:
+    return Written((date.year, date.month, date.day), form)
+
+
+def _from_number(text: str) -> Written | None:
+    """A year, YYYYMM, YYYYMMDD, DDMMYYYY, an Excel serial or a Unix time."""
+    value, digits = float(text), text.removesuffix(".0")
+    if 10_000 <= value < 80_000:
+        return _of(_EXCEL_EPOCH + datetime.timedelta(int(value)), "number")
+    if 1e8 <= abs(value) < 4e12:
+        seconds = value / 1000 if abs(value) > 4e9 else value
+        return _of(_EPOCH + datetime.timedelta(seconds // 86400), "number")
+    if match := re.fullmatch(r"(1[6-9]\d\d|2[01]\d\d)(?:(0[1-9]|1[0-2])(\d\d)?)?", digits):
+        return Written((int(match[1]), int(match[2] or 12), int(match[3] or 0)), "number")
+    if match := re.fullmatch(r"([0-3]?\d)([0-3]\d)((?:19|20)\d\d)", digits):
+        return Written((int(match[1]), int(match[2]), int(match[3])), "open")
+    return None
+
+
+def _from_period(year: int, unit: str, count: int) -> Written | None:
+    if unit != "w":
+        return Written((year, count * (3 if unit == "q" else 1), 0))
+    try:
+        return _of(datetime.date.fromisocalendar(year, count, 5), "text")
+    except ValueError:
+        return None
+
+
+def _from_parts(text: str) -> Written | None:
+    if not text.isascii():
+        text = unicodedata.normalize("NFKD", re.sub("[年月日년월일]", " ", text))
+        text = "".join(letter for letter in text if not unicodedata.combining(letter))
+    if re.search(r"[^a-z\d ./,'-]", text) or text.startswith("-"):
+        return None
+    digits = re.findall(r"\d+", text)
+    words = [word for word in re.findall("[a-z]+", text) if not _FILLER.fullmatch(word)]
+    numbers, widths = list(map(int, digits)), list(map(len, digits))
+    if not digits or len(words) > 1 or set(widths) - {1, 2, 4} or widths.count(4) > 1:
+        return None
+    if words:
+        name = _MONTH.fullmatch(words[0])
+        if name is None or name.lastindex is None or len(numbers) > 2:
+            return None
+        year = numbers.pop(0 if widths[0] == 4 else -1)
+        return Written((year, name.lastindex, numbers[0] if numbers else 0))
+    separators = set(re.findall(r"(?<=\d)\D+(?=\d)", text))
+    if len(numbers) == 3 and len(separators) == 1 and "," not in separators and widths[1] < 4:
+        return Written((numbers[0], numbers[1], numbers[2]), "text" if widths[0] == 4 else "open")
+    if len(numbers) == 2 and 4 in widths and "," not in text:
+        month, year = sorted(numbers)
+        return Written((year, month, 0)) if 1 <= month <= 12 and year >= 1600 else None
+    return None

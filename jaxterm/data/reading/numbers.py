@@ -1,0 +1,97 @@
+"""Cells as numbers."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Float
+
+_DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2015\u2212", "-"))
+_INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\x00\x1a]")
+_WRAPPED = re.compile(r"""=?"(.*)"|'(.*?)'?""")
+_NUMBER = re.compile(r"(\(?)([-+]?) ?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?(-?) ?(%?)(\)?)")
+_MISSING = re.compile(
+    r"[-.:*?_/x ]*|#?n[./ ]?[acdv]\.?|#n/a .*|<na>|-?nan|nat|null|nil|none|missing|no data"
+    r"|not available|(bank )?holiday|closed|k\. ?a\.|s/?d|\\n|#(value|ref|num|div/0|null)!"
+)
+
+
+def text_of(cell: Any) -> str:
+    """A cell as plain text, without padding, invisible marks or typographic variants."""
+    if not isinstance(cell, str):
+        if cell is None or pd.isna(cell) is True:
+            return ""
+        return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
+    if not cell.isascii() or not cell.isprintable():
+        cell = _INVISIBLE.sub("", unicodedata.normalize("NFKC", cell)).translate(_DASHES)
+    text = " ".join(cell.split())
+    wrapped = _WRAPPED.fullmatch(text) if text[:1] in "=\"'" else None
+    return (wrapped[1] or wrapped[2] or "").strip() if wrapped else text
+
+
+def as_number(cell: Any) -> float | None:
+    """NaN for a mark of a missing value, and None for anything else that is no finite number.
+
+    A comma is a decimal mark: no yield is large enough to have its thousands marked.
+    """
+    if isinstance(cell, Real) and not isinstance(cell, bool):
+        return None if np.isinf(value := float(cell)) else value
+    text = text_of(cell).lower()
+    if match := _NUMBER.fullmatch(text):
+        opening, sign, digits, exponent, trailing, _, closing = match.groups("")
+        value = float(digits.replace(",", ".") + exponent)
+        if bool(opening) != bool(closing) or np.isinf(value):
+            return None
+        return -value if opening or trailing or sign == "-" else value
+    return np.nan if _MISSING.fullmatch(text) else None
+
+
+def is_number(cell: Any) -> bool:
+    value = as_number(cell)
+    return value is not None and value == value
+
+
+def as_numbers(
+    cells: np.ndarray, missing: tuple[str, ...] = ()
+) -> tuple[Float[np.ndarray, " T"], Bool[np.ndarray, " T"], Bool[np.ndarray, " T"]]:
+    """The values, where a cell is no number, and where it has a percent sign."""
+    values, percent = _plain_numbers(cells)
+    for row in np.flatnonzero(np.isinf(values)):
+        value = as_number(cells[row])
+        marked = bool(missing) and text_of(cells[row]) in missing
+        values[row] = np.nan if marked else np.inf if value is None else value
+        percent[row] = value is not None and "%" in text_of(cells[row])
+    values[np.isin(values, np.array(list(map(as_number, missing)), float))] = np.nan
+    wrong = np.isinf(values)
+    return np.where(wrong, np.nan, values), wrong, percent
+
+
+def each_distinct(function: Callable[[Any], Any], cells: np.ndarray) -> list:
+    """`function` of each cell, computed once for cells that are alike."""
+    known = {cell: function(cell) for cell in set(cells)}
+    return [known[cell] for cell in cells]
+
+
+def _plain_numbers(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The quick way for the usual spellings. Infinity marks the cells that need a closer look."""
+    values, percent = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
+    blanks = set()
+    for row, cell in enumerate(cells):
+        if type(cell) is float:
+            values[row] = cell
+        elif type(cell) is not str or "_" in cell:
+            values[row] = np.inf
+        elif cell not in blanks:
+            try:
+                values[row] = float(cell.replace(",", ".").removesuffix("%"))
+                percent[row] = cell[-1] == "%"
+            except ValueError:
+                if _MISSING.fullmatch(cell.strip().lower()):
+                    blanks.add(cell)
+                else:
+                    values[row] = np.inf
+    return values, percent

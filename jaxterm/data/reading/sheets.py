@@ -1,0 +1,133 @@
+"""Files and frames as grids of cells."""
+
+import io
+import re
+import zipfile
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxterm.data.files import as_path, leading_bytes
+from jaxterm.data.reading import text
+from jaxterm.errors import InputError
+
+MOST_BYTES = 400 * 10**6
+MOST_CELLS = 25 * 10**6
+
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A grid of cells, padded with empty text.
+
+    `lines` number its rows for messages. `widths` are their lengths in a text file, where a stray
+    separator shifts cells.
+    """
+
+    cells: np.ndarray
+    lines: np.ndarray
+    widths: np.ndarray | None = None
+    workbook: bool = False
+    turned: bool = False
+
+    def place(self, row: int) -> str:
+        word = "column" if self.turned else "row" if self.widths is None else "line"
+        return f"{word} {self.lines[row]}"
+
+    def rows(self, start: int, stop: int | None) -> "Sheet":
+        part = slice(start, stop)
+        widths = None if self.widths is None else self.widths[part]
+        return replace(self, cells=self.cells[part], lines=self.lines[part], widths=widths)
+
+    def transposed(self) -> "Sheet":
+        return Sheet(self.cells.T, 1 + np.arange(self.cells.shape[1]), None, self.workbook, True)
+
+
+def open_sheets(source: Any) -> dict[str, Callable[[], Sheet]]:
+    """A function that loads each sheet, by name. A text file or a frame has one, named ""."""
+    if isinstance(source, pd.DataFrame | pd.Series):
+        return {"": partial(_from_frame, pd.DataFrame(source))}
+    data = _contents(source)
+    if data.startswith((_ZIP, _OLE)):
+        return _workbook(data)
+    rows, lines = text.split(text.decode(data))
+    return {"": lambda: Sheet(_grid(rows), np.array(lines), np.array(list(map(len, rows))))}
+
+
+def _contents(source: Any) -> bytes:
+    if hasattr(source, "read"):
+        data = source.read(MOST_BYTES + 1)
+        data = data.encode() if isinstance(data, str) else data
+    else:
+        path = as_path(source)
+        _require_small(path.stat().st_size if path.is_file() else 0, MOST_BYTES, "bytes")
+        data = leading_bytes(path, MOST_BYTES + 1)
+    _require_small(len(data), MOST_BYTES, "bytes")
+    if not data.strip():
+        raise InputError("it is empty")
+    return data
+
+
+def _require_small(size: int, most: int, unit: str) -> None:
+    if size > most:
+        raise InputError(
+            f"it has {size:,} {unit}, over the limit of {most:,}. Cut it to the dates and columns "
+            "that you need"
+        )
+
+
+def _grid(rows: list[list]) -> np.ndarray:
+    width = max(map(len, rows), default=0)
+    _require_small(len(rows) * width, MOST_CELLS, "cells")
+    cells = np.full((len(rows), width), "", object)
+    for i, row in enumerate(rows):
+        cells[i, : len(row)] = row
+    return cells
+
+
+def _from_frame(frame: pd.DataFrame) -> Sheet:
+    _require_small(frame.size, MOST_CELLS, "cells")
+    if not isinstance(frame.index, pd.RangeIndex):
+        frame = frame.reset_index(allow_duplicates=True)
+    levels = [frame.columns.get_level_values(i).tolist() for i in range(frame.columns.nlevels)]
+    cells = np.vstack([_grid(levels), frame.astype(object).to_numpy()])
+    return Sheet(cells, np.arange(len(cells)) - len(levels))
+
+
+def _workbook(data: bytes) -> dict[str, Callable[[], Sheet]]:
+    from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+
+    damage = (CalamineError, zipfile.BadZipFile, OSError, EOFError)
+    advice = "Unpack it if it is an archive, remove any password, or save it again"
+    try:
+        if data.startswith(_ZIP):
+            _require_small_when_unpacked(zipfile.ZipFile(io.BytesIO(data)))
+        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    except damage as error:
+        raise InputError(f"it is not a readable workbook ({error}). {advice}") from None
+
+    def load(name: str) -> Sheet:
+        try:
+            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        except damage as error:
+            raise InputError(f"its sheet {name!r} is damaged ({error}). Save it again") from None
+        return Sheet(_grid(rows), 1 + np.arange(len(rows)), workbook=True)
+
+    names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    return {name: partial(load, name) for name in names}
+
+
+def _require_small_when_unpacked(archive: zipfile.ZipFile) -> None:
+    """A sheet is held as a full grid, so one stray cell far away could fill the memory."""
+    _require_small(sum(x.file_size for x in archive.infolist()), 3 * MOST_BYTES, "bytes unpacked")
+    for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
+        with archive.open(name) as part:
+            corner = re.search(rb'<dimension ref="\w+:([A-Z]+)(\d+)"', part.read(4096))
+        if corner:
+            width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(corner[1])))
+            _require_small(width * int(corner[2]), 2 * MOST_CELLS, "cells in a sheet's used range")

@@ -1,0 +1,170 @@
+"""Finding the dated table among the titles, notes and blank rows of a sheet."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from jaxterm.data.grid import Days
+from jaxterm.data.maturities import maturity_in
+from jaxterm.data.reading.dates import Written, as_day_numbers, as_written
+from jaxterm.data.reading.meaning import names_a
+from jaxterm.data.reading.numbers import each_distinct, is_number, text_of
+from jaxterm.data.reading.request import NoTableError, Request
+from jaxterm.data.reading.sheets import Sheet
+from jaxterm.errors import InputError
+
+_SAMPLE_ROWS, _MOST_HEADER_ROWS = 100, 60
+
+
+@dataclass(frozen=True)
+class Table:
+    """The text above a table, by row and column, and its body. The best date column is first."""
+
+    header: list[list[str]]
+    header_width: int | None
+    body: Sheet
+    date_columns: list[int]
+
+    def name(self, column: int) -> str:
+        """The last text above a column."""
+        above = [row[column] for row in self.header if row[column]]
+        return above[-1] if above else f"#{column + 1}"
+
+    def dated_rows(
+        self, column: int, filled: np.ndarray, request: Request
+    ) -> tuple[np.ndarray, Days]:
+        """The rows that have a date in this column, and their dates.
+
+        A row that is `filled` with numbers must have one, unless it is a summary at the foot.
+        """
+        cells = self.body.cells[:, column]
+        written = each_distinct(as_written, cells)
+        dated = np.array([date is not None for date in written])
+        rows = np.flatnonzero(dated)
+
+        def place(row: int) -> str:
+            return f"{text_of(cells[row])!r} in {self.body.place(row)}"
+
+        for row in np.flatnonzero(filled & ~dated).tolist():
+            label = text_of(cells[row])
+            at_foot = row > rows[-1] and not re.search(r"\d", label)
+            if not (at_foot or label.startswith("#")):
+                raise InputError(f"{place(row)} is not a date. Correct it, or remove that row")
+            request.note(f"Left out, having no date: {place(row)}.", doubt=not label)
+        dates: list[Written] = [written[row] for row in rows]
+        return rows, as_day_numbers(dates, lambda i: place(rows[i]), request)
+
+
+def find_tables(sheet: Sheet) -> list[Table]:
+    """The table of a sheet, in several parts if its header is repeated further down."""
+    sheet = _with_joined_dates(sheet)
+    columns, across = _date_columns(sheet), _dates_across(sheet)
+    if across > max(2, *(count for count, _ in columns), 0) or (across > 1 and not columns):
+        sheet = sheet.transposed()
+        columns = _date_columns(sheet)
+    if not columns:
+        raise NoTableError(
+            "it has no column of dates. Expected a table with dates such as 2024-01-31 down one "
+            "column, and maturities such as 3M and 10Y in its header"
+        )
+    dates, tables = [column for _, column in columns], []
+    undated = [date is None for date in each_distinct(as_written, sheet.cells[:, dates[0]])]
+    start = 0
+    while (first := _first_data_row(sheet, dates, undated, start)) is not None:
+        later = np.flatnonzero(undated[first:]) + first
+        stop = next((int(row) for row in later if _is_header(sheet.cells[row])), None)
+        tables.append(_table(sheet, dates, max(start, first - _MOST_HEADER_ROWS), first, stop))
+        if stop is None:
+            break
+        start = stop
+    if not tables:
+        raise NoTableError("it has dates, but no numbers beside them")
+    return tables
+
+
+def _table(sheet: Sheet, dates: list[int], start: int, first: int, stop: int | None) -> Table:
+    above = [r for r in range(start, first) if any(map(text_of, sheet.cells[r]))]
+    # Dates that have no numbers yet are not part of the header.
+    while above and as_written(sheet.cells[above[-1], dates[0]]):
+        first = above.pop()
+    header = [list(map(text_of, sheet.cells[row])) for row in above]
+    width = None if sheet.widths is None or not above else int(sheet.widths[above].max())
+    if header and dates[0] == 0 and not header[-1][-1] and _is_maturity(header[-1][0]):
+        # R and others give the column of dates no place in the header.
+        header[-1], width = ["", *header[-1][:-1]], width and width + 1
+    table = Table(header, width, sheet.rows(first, stop), dates)
+    distinct = {column: len(set(table.body.cells[:, column])) for column in dates}
+
+    def rank(column: int) -> tuple[bool, bool, bool]:
+        name = table.name(column).lower()
+        return (
+            distinct[column] < max(distinct.values()) / 2,
+            name != "date",
+            not names_a("date", name),
+        )
+
+    return replace(table, date_columns=sorted(dates, key=rank))
+
+
+def _first_data_row(sheet: Sheet, dates: list[int], undated: list[bool], start: int) -> int | None:
+    others = np.setdiff1d(np.arange(sheet.cells.shape[1]), dates)
+    for row in range(start, len(undated)):
+        # A mistyped first date must not pass for a header.
+        dated = not undated[row] or re.match(
+            r"\d+[-/.]\w+[-/.]", text_of(sheet.cells[row, dates[0]])
+        )
+        if dated and any(map(is_number, sheet.cells[row, others])):
+            return row
+    return None
+
+
+def _is_maturity(text: str) -> bool:
+    return len(text) < 40 and maturity_in(text) is not None
+
+
+def _is_header(cells: np.ndarray) -> bool:
+    texts = [text for text in map(text_of, cells[1:]) if text]
+    return 2 * sum(map(_is_maturity, texts)) > max(len(texts), 1) and not any(map(is_number, texts))
+
+
+def _date_columns(sheet: Sheet) -> list[tuple[int, int]]:
+    """The columns that are mostly dates, each after its count of them, fullest first."""
+    count = len(sheet.cells)
+    rows = np.unique([*range(min(count, _SAMPLE_ROWS)), *np.linspace(0, count - 1, _SAMPLE_ROWS)])
+    sample = sheet.cells[rows.astype(int) if count else [], :300]
+    found: dict[bool, list[tuple[int, int]]] = {True: [], False: []}
+    for column, cells in enumerate(sample.T):
+        dates = [date for date in each_distinct(as_written, cells) if date]
+        spelled = 2 * sum(date.form != "number" for date in dates) > len(dates)
+        numbers = sum(each_distinct(is_number, cells)) if dates else 0
+        if dates and len(dates) >= 0.8 * numbers:
+            found[spelled].append((len(dates), column))
+    most = max((count for count, _ in found[True] + found[False]), default=0)
+    # A number can pass for a date by chance, so numbers count only where nothing is spelled out.
+    spelled_out, numeric = ([x for x in found[key] if x[0] > most / 4] for key in (True, False))
+    return sorted(spelled_out or numeric, key=lambda x: (x[0] < 0.8 * most, x[1]))
+
+
+def _dates_across(sheet: Sheet) -> int:
+    """The most distinct dates in any one of the first rows, if no numbers lie between them."""
+    counts = [0]
+    for cells in sheet.cells[:20, : 3 * _SAMPLE_ROWS]:
+        dates = {date for date in map(as_written, cells) if date and date.form != "number"}
+        counts.append(0 if any(map(is_number, cells)) else len(dates))
+    return max(counts)
+
+
+def _with_joined_dates(sheet: Sheet) -> Sheet:
+    """Columns headed Year, Month and perhaps Day, as one column of dates."""
+    for row, cells in enumerate(sheet.cells[:20, :6]):
+        names = [text_of(cell).lower() for cell in cells]
+        if {"year", "month"} <= set(names) and "date" not in names:
+            columns = [names.index(name) for name in ("year", "month", "day") if name in names]
+            joined = sheet.cells.copy()
+            joined[row:, columns] = ""
+            joined[row + 1 :, columns[0]] = [
+                "-".join(map(text_of, parts)) for parts in sheet.cells[row + 1 :, columns]
+            ]
+            return replace(sheet, cells=joined)
+    return sheet

@@ -1,0 +1,65 @@
+"""One self-contained HTML page about a result."""
+
+import base64
+import io
+from collections.abc import Iterator
+from html import escape
+from pathlib import Path
+
+import pandas as pd
+
+from jaxterm.api.fit import Fit
+from jaxterm.api.posterior import Posterior
+from jaxterm.data.files import replacing, require_writable
+from jaxterm.errors import InputError
+from jaxterm.report.plots import PLOTS, plot
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1c1c1c; background: white;
+       max-width: 56rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.5rem; } h2 { font-size: 1.15rem; margin-top: 2rem; }
+p { margin: .3rem 0; } img { width: 100%; margin-top: 1.5rem; }
+.warning { background: #fff4e0; border-left: 4px solid #d9822b; padding: .5rem .8rem; }
+.table { overflow-x: auto; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap; }
+th, td { padding: .15rem .7rem; text-align: right; border-bottom: 1px solid #e4e4e4; }
+tbody th { text-align: left; font-weight: normal; }
+"""
+
+
+def write_report(result: Fit | Posterior, path: str | Path) -> None:
+    """Write the warnings, the tables and every plot that the result has to one HTML file."""
+    if not isinstance(result, Fit | Posterior):
+        raise InputError(f"A report needs a fit or a posterior, got {type(result).__name__}.")
+    require_writable(path)
+    title, *facts = map(escape, str(result).split("\n\n")[0].splitlines())
+    page = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
+        *(f"<p>{fact}</p>" for fact in facts),
+        *(f'<p class="warning">{escape(warning)}</p>' for warning in result.warnings),
+        _table("Estimates", result.summary()),
+    ]
+    if result.model.yield_curve:
+        errors = result.pricing_errors().rename(columns=lambda name: name.removesuffix("_bp"))
+        page.append(_table("Pricing errors in basis points", errors.round(1)))
+    page += ["<h2>Plots</h2>", *_images(result), "</body></html>\n"]
+    with replacing(path) as scratch:
+        scratch.write_text("\n".join(page), encoding="utf-8")
+
+
+def _table(title: str, table: pd.DataFrame) -> str:
+    html = table.rename_axis(None).to_html(float_format="{:.4g}".format, na_rep="-", border=0)
+    return f'<h2>{title}</h2><div class="table">{html}</div>'
+
+
+def _images(result: Fit | Posterior) -> Iterator[str]:
+    for kind, (title, _) in PLOTS.items():
+        try:
+            figure = plot(result, kind)
+        except InputError:  # This plot has no meaning for this model or method.
+            continue
+        figure.savefig(image := io.BytesIO(), format="png", dpi=130)
+        encoded = base64.b64encode(image.getvalue()).decode()
+        yield f'<img alt="{title}" src="data:image/png;base64,{encoded}">'

@@ -1,0 +1,195 @@
+"""Figures of a result, with rates in percent and errors in basis points."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxterm.api.posterior import Posterior
+from jaxterm.api.results import Result
+from jaxterm.data.maturities import as_maturities, label
+from jaxterm.errors import InputError, require_choice
+from jaxterm.inference.labels import entry_draws, entry_labels
+from jaxterm.inference.space import Space
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_BLUE, _GREY = "#1f5fa8", "0.35"
+_BAND = (0.05, 0.95)
+_MOST_TRACES = 12
+# Names from a user's file are text, never formulas.
+_STYLE = {
+    "text.parse_math": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "axes.xmargin": 0.01,
+    "date.converter": "concise",
+    "font.size": 9,
+    "grid.alpha": 0.25,
+    "legend.frameon": False,
+    "lines.linewidth": 1.0,
+}
+
+
+def plot(result: Result, kind: str = "fit", maturities: Any = None, steps: int = 12) -> "Figure":
+    """A matplotlib figure of a fit or a posterior.
+
+    `kind` is "fit", "factors", "loadings", "residuals", "forecast", "term-premium", "traces",
+    "outlier-weights" or "jumps". `maturities` default to a short, a middle and a long one, and
+    `steps` is the length of a forecast.
+    """
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    if not isinstance(result, Result):
+        raise InputError(
+            f"plot takes a result of jt.fit or jt.sample, got {type(result).__name__}."
+        )
+    require_choice("kind", kind, PLOTS)
+    labels = result.panel.labels
+    shown = [labels[i] for i in sorted({0, len(labels) // 2, len(labels) - 1})]
+    if maturities is not None:
+        shown = list(map(label, as_maturities(maturities)))
+    with matplotlib.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure(layout="constrained")
+        title, draw = PLOTS[kind]
+        draw(figure, result, shown, steps)
+        figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
+        handles, names = figure.axes[0].get_legend_handles_labels()
+        if handles:
+            figure.legend(handles, names, loc="outside lower center", ncols=len(names))
+    return figure
+
+
+def _panels(figure: "Figure", titles: list[str], unit: str) -> list["Axes"]:
+    figure.set_size_inches(8, 1.2 + 1.7 * len(titles))
+    panels = list(figure.subplots(len(titles), sharex=True, squeeze=False)[:, 0])
+    for axes, title in zip(panels, titles, strict=True):
+        axes.set(title=title, ylabel=unit)
+    return panels
+
+
+def _banded(axes: "Axes", frame: pd.DataFrame, name: str, scale: float = 100) -> None:
+    mean, low, high = (scale * frame[statistic, name] for statistic in ("mean", "5%", "95%"))
+    axes.plot(mean, color=_BLUE, label="mean")
+    axes.fill_between(frame.index, low, high, color=_BLUE, alpha=0.2, lw=0, label="90% band")
+
+
+def _observed(axes: "Axes", result: Result, name: str, last: int = 0) -> None:
+    if name in result.panel.labels:
+        series = result.panel.to_frame()[name].iloc[-last:].dropna()
+        axes.plot(series, color=_GREY, lw=0.8, label="observed")
+
+
+def _fit(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
+    fitted = 100 * result.fitted(shown)
+    for axes, name in zip(_panels(figure, shown, "percent"), shown, strict=True):
+        _observed(axes, result, name)
+        axes.plot(fitted[name], color="#d9541e", label="fitted")
+
+
+def _factors(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
+    frame = result.factors(quantiles=_BAND)
+    names = list(frame["mean"])
+    for axes, name in zip(_panels(figure, names, "percent"), names, strict=True):
+        plain = "variance" in name
+        _banded(axes, frame, name, 1 if plain else 100)
+        axes.set_ylabel("model units" if plain else "percent")
+
+
+def _loadings(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
+    years = result.panel.maturities
+    if not result.model.whole_periods:
+        years = np.linspace(years[0] / 2, years[-1], 200)
+    loadings = result.loadings(years)
+    figure.set_size_inches(8, 3.6)
+    axes = figure.subplots()
+    for name, loading in loadings.items():
+        size = 10 ** np.floor(np.log10(max(loading.abs().max(), 1.0)))
+        axes.plot(years, loading / size, lw=1.5, label=name if size == 1 else f"{name} / {size:g}")
+    axes.set(xlabel="maturity in years", ylabel="change in yield per unit of factor")
+
+
+def _residuals(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
+    residuals = 1e4 * result.residuals()
+    if absent := [name for name in shown if name not in residuals]:
+        raise InputError(f"Only the panel's maturities have residuals, and it lacks {absent[0]}.")
+    for axes, name in zip(_panels(figure, shown, "basis points"), shown, strict=True):
+        axes.axhline(0, color=_GREY, lw=0.6)
+        axes.plot(residuals[name].dropna(), color=_BLUE, lw=0.7, label="observed less fitted")
+
+
+def _forecast(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
+    fan = 100 * result.forecast(steps, shown if result.model.yield_curve else None)
+    for axes, name in zip(_panels(figure, shown, "percent"), shown, strict=True):
+        _observed(axes, result, name, last=max(4 * steps, 24))
+        axes.plot(fan["50%", name], color=_BLUE, label="median")
+        for low, high, opacity in ((25, 75, 0.35), (5, 95, 0.15)):
+            edges = fan[f"{low}%", name], fan[f"{high}%", name]
+            band = f"{high - low}% band"
+            axes.fill_between(fan.index, *edges, color=_BLUE, alpha=opacity, lw=0, label=band)
+
+
+def _term_premium(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
+    frame = result.term_premium(shown, quantiles=_BAND)
+    for axes, name in zip(_panels(figure, shown, "percent"), shown, strict=True):
+        _banded(axes, frame, name)
+        # With zero in view, a constant premium looks constant and not like its rounding error.
+        axes.axhline(0, color=_GREY, lw=0.6)
+
+
+def _traces(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
+    posterior = _posterior(result)
+    table, arrays = posterior.summary(), posterior.draws | posterior.derived
+    slowest = set(table["ess_bulk"].fillna(0).nsmallest(_MOST_TRACES).index)
+    names = [name for name in table.index if name in slowest]
+    space = Space.of(result.model.parameters(result.panel))
+    entries = entry_labels(space, {name: x.shape[2:] for name, x in arrays.items()})
+    rows = -(-len(names) // 2)
+    figure.set_size_inches(8, 1 + 1.3 * rows)
+    for i, name in enumerate(names):
+        axes = figure.add_subplot(rows, 2, i + 1, title=name)
+        for chain, draws in enumerate(entry_draws(arrays, entries[name])):
+            axes.plot(draws, lw=0.4, alpha=0.7, label=f"chain {chain}")
+        axes.set_xlabel("draw" * (i >= len(names) - 2))
+
+
+def _outlier_weights(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
+    weights = _posterior(result).outlier_weights()
+    (axes,) = _panels(figure, ["A date with a small weight is an outlier"], "weight")
+    axes.semilogy(weights, ".", color=_BLUE, label="posterior mean")
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
+
+
+def _jumps(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
+    jumps = _posterior(result).jumps()
+    rate, probability = _panels(figure, ["rate", "jump"], "percent")
+    _observed(rate, result, result.panel.labels[0])
+    probability.vlines(jumps.index, 0, jumps["probability"], color=_BLUE, lw=0.7)
+    probability.set(ylabel="probability", ylim=(0, 1))
+
+
+def _posterior(result: Result) -> Posterior:
+    if not isinstance(result, Posterior):
+        raise InputError("This plot needs a result of jt.sample.")
+    return result
+
+
+PLOTS: dict[str, tuple[str, Callable[["Figure", Result, list[str], int], None]]] = {
+    "fit": ("Observed and fitted yields", _fit),
+    "factors": ("Smoothed factors", _factors),
+    "loadings": ("Factor loadings", _loadings),
+    "residuals": ("Pricing errors", _residuals),
+    "forecast": ("Forecast", _forecast),
+    "term-premium": ("Term premium", _term_premium),
+    "traces": ("Draws of the quantities that mix slowest", _traces),
+    "outlier-weights": ("Outlier weights", _outlier_weights),
+    "jumps": ("Jump probabilities", _jumps),
+}

@@ -26,6 +26,7 @@ from jaxterm.models.nelson_siegel import NelsonSiegel
 from jaxterm.models.parameter import Parameter
 from jaxterm.models.vasicek import Vasicek
 from jaxterm.numerics.batching import replicate
+from jaxterm.numerics.bessel import log_bessel_i, noncentral_chi2_log_density
 from jaxterm.numerics.constraints import Interval, NonNegative, Positive, Real, Simplex
 from jaxterm.numerics.matrix_constraints import Correlation, Covariance, Stable, Stationary
 from jaxterm.numerics.priors import (
@@ -91,7 +92,9 @@ __all__ = [
     "kalman_smoother",
     "likelihood_ratio_test",
     "load",
+    "log_bessel_i",
     "maximize",
+    "noncentral_chi2_log_density",
     "nuts",
     "plot",
     "read_yields",

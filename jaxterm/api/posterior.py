@@ -145,7 +145,13 @@ def sample(
     setup_key, run_key = jax.random.split(key)
     if method == "nuts":
         setup = set_up_nuts(
-            setup_key, target, points, chains, target_acceptance, FactorPaths(model)
+            setup_key,
+            target,
+            points,
+            chains,
+            target_acceptance,
+            FactorPaths(model),
+            model.canonical,
         )
     else:
         setup = samplers[method](setup_key, model, target, points, chains)

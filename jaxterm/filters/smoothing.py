@@ -82,6 +82,21 @@ def path_from_normals(
     return jnp.concatenate([first[None], path])
 
 
+def backward_laws(
+    ssm: StateSpace, filtered: Gaussian
+) -> tuple[Float[Array, "T+1 d d"], Float[Array, "T+1 d"], Float[Array, "T+1 d d"]]:
+    """The gain, mean and root in `x_t = gain @ x_{t+1} + mean + root @ N(0, I)`, for `t` from 0."""
+    earlier, last = _split_last(ssm.initial, filtered)
+
+    def step(carry: None, today: StateSpace, state: Gaussian) -> tuple[None, tuple]:
+        gain, rest = _reversed_dynamics(state, today)
+        return None, (gain, rest.mean, psd_root(rest.cov))
+
+    laws = scan_dates(step, None, ssm, ranks(ssm), earlier)[1]
+    end = (jnp.zeros_like(last.cov), last.mean, psd_root(last.cov))
+    return jax.tree.map(lambda x, y: jnp.concatenate([x, y[None]]), laws, end)
+
+
 def _reversed_dynamics(state: Gaussian, today: StateSpace) -> tuple[Float[Array, "d d"], Gaussian]:
     """The transition and shock that lead from the next state back to this one."""
     transition, shock = today.transition, today.shock.moments()

@@ -1,10 +1,12 @@
-"""The Metropolis-Hastings decision, and a self-tuning proposal for a few parameters."""
+"""The Metropolis-Hastings decision, and self-tuning proposals for a few parameters."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxterm.inference.sampler import pooled_root
@@ -82,3 +84,64 @@ class Proposal(NamedTuple):
         old = np.asarray(self.root) * np.exp(self.log_size)
         root = pooled_root(positions, old, weight=len(old))
         return Proposal.around(positions.mean((0, 1)), root, float(np.exp(self.log_size)))
+
+
+class LearningProposal(NamedTuple):
+    """A `Proposal` fitted to one chain's own warm-up, taking turns with a random walk.
+
+    The walk keeps exploring while the fit is too narrow. The running moments weigh a sweep by the
+    square of its number, and so forget the start.
+    """
+
+    fitted: Proposal
+    log_walk: Any
+    sweeps: Any
+
+    @classmethod
+    def around(cls, centre: Array, root: Array) -> "LearningProposal":
+        fitted = Proposal(centre, root, jnp.linalg.inv(root), jnp.log(0.3))
+        return cls(fitted, jnp.log(1.5 / np.sqrt(len(centre))), jnp.zeros(()))
+
+    def run(
+        self,
+        key: PRNGKeyArray,
+        evaluate: Callable[[Array], tuple[Array, Tree]],
+        z: Float[Array, " p"],
+        current: tuple[Array, Tree],
+        moves: int,
+    ) -> tuple[Array, tuple[Array, Tree], Float[Array, " moves"]]:
+        """Make several moves. `evaluate` gives the log-density, and whatever goes with it."""
+
+        def move(here: tuple, random: tuple[Array, ...]) -> tuple[tuple, Array]:
+            walks, normals, uniform = random
+            walked = here[0] + jnp.exp(self.log_walk) * self.fitted.root @ normals[: len(z)]
+            there, correction = choose(walks, (walked, 0.0), self.fitted.move(here[0], normals))
+            value = evaluate(there)
+            return decide_with(uniform, value[0] - here[1][0] + correction, (there, value), here)
+
+        normal_key, accept_key = jax.random.split(key)
+        random = (self.fitted.normals(normal_key, moves), jax.random.uniform(accept_key, (moves,)))
+        (z, current), rates = lax.scan(move, (z, current), (np.arange(moves) == 0, *random))
+        return z, current, rates
+
+    def averaged(self, mean: Tree, value: Tree, memory: float = 10.0) -> Tree:
+        """One step of a running mean, which at the start reaches back about `memory` sweeps."""
+        rate = 1 / (memory + self.sweeps / 3)
+        return jax.tree.map(lambda a, b: a + rate * (b - a), mean, value)
+
+    def taught(self, z: Array, rates: Array, adapting: Array) -> "LearningProposal":
+        """After a `run` that ended at `z`."""
+
+        def learn() -> "LearningProposal":
+            fitted, memory = self.fitted, 10.0 * len(z)
+            white, eye = fitted.inverse_root @ (z - fitted.centre), jnp.eye(len(z))
+            root = fitted.root @ jnp.linalg.cholesky(
+                self.averaged(eye, jnp.outer(white, white), memory)
+            )
+            size = tuned(fitted.log_size, 3 * (rates[1:].mean() - 0.3), adapting)
+            centre = self.averaged(fitted.centre, z, memory)
+            walk = tuned(self.log_walk, 3 * (rates[0] - 0.25), adapting, most=2.0)
+            fitted = Proposal(centre, root, jnp.linalg.inv(root), size)
+            return LearningProposal(fitted, walk, self.sweeps + 1)
+
+        return lax.cond(adapting, learn, lambda: self)

@@ -15,11 +15,11 @@ import pandas as pd
 from jaxtyping import Array
 
 from jaxterm.errors import announce, require_count
-from jaxterm.inference.curvature import FLAT, basis_at, curvature, point_at
+from jaxterm.inference.curvature import FLAT
 from jaxterm.inference.labels import Entry, entry_labels
-from jaxterm.inference.search import on_safeguard, search
+from jaxterm.inference.search import on_safeguard, relabelled, search
 from jaxterm.inference.space import Space, Target, require_free
-from jaxterm.inference.verdict import ON_BOUND, UNIDENTIFIED, Verdict, examine
+from jaxterm.inference.verdict import ON_BOUND, UNIDENTIFIED, Verdict
 from jaxterm.models.parameter import Parameter, Params, require_allowed, require_known, shaped
 
 FIXED = "fixed"
@@ -146,21 +146,8 @@ def find_maximum(
     target = jax.device_put(target)
     verdicts = search(target, points, starts)
     if canonical is not None:
-        verdicts[0] = _relabelled(target, verdicts[0], canonical)
+        verdicts[0] = relabelled(target, verdicts[0], canonical)
     return _describe(target, verdicts, robust)
-
-
-def _relabelled(target: Target, verdict: Verdict, canonical: Callable[[Params], Params]) -> Verdict:
-    params = {slot.name: verdict.point.reported[slot.name] for slot in target.space.slots}
-    ordered = jax.tree.map(np.asarray, canonical(params))
-    if all(np.array_equal(params[name], ordered[name]) for name in params):
-        return verdict
-    point = point_at(target, target.space.unconstrain(ordered))
-    if (
-        abs(point.loss - verdict.point.loss) > 1e-3
-    ):  # Fixed entries tie the factors to their places.
-        return verdict
-    return examine(target, point, curvature(target, point, basis_at(target, point.z)))[0]
 
 
 def _describe(target: Target, verdicts: list[Verdict], robust: bool) -> Maximum:

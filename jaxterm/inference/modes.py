@@ -1,6 +1,6 @@
 """The modes of a posterior, with the normal approximation at each, to start chains from."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,8 +11,9 @@ from jaxtyping import Float, PRNGKeyArray
 from jaxterm.errors import InputError
 from jaxterm.inference.curvature import Matrix, point_at, whitening
 from jaxterm.inference.lbfgs import Point
-from jaxterm.inference.search import search
+from jaxterm.inference.search import relabelled, search
 from jaxterm.inference.space import Target
+from jaxterm.models.parameter import Params
 
 _STARTS = 8
 _LEAST_CURVATURE = 0.1
@@ -27,10 +28,13 @@ class Mode(NamedTuple):
     log_mass: float
 
 
-def find_modes(target: Target, points: Iterable[np.ndarray]) -> list[Mode]:
-    """The modes of likelihood times prior, heaviest first."""
-    modes = []
-    for verdict in search(jax.device_put(replace(target, with_prior=True)), points, _STARTS):
+def find_modes(
+    target: Target, points: Iterable[np.ndarray], canonical: Callable[[Params], Params] = dict
+) -> list[Mode]:
+    """The modes of likelihood times prior, heaviest first. `canonical` relabels them."""
+    modes, target = [], jax.device_put(replace(target, with_prior=True))
+    for found in search(target, points, _STARTS):
+        verdict = relabelled(target, found, canonical)
         basis = whitening(verdict.curvature.hessian, _LEAST_CURVATURE)
         modes.append(Mode(verdict.point.z, basis, np.linalg.slogdet(basis)[1] - verdict.point.loss))
     return sorted(modes, key=lambda mode: -mode.log_mass)

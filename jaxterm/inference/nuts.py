@@ -101,10 +101,11 @@ def set_up_nuts(
     chains: int,
     acceptance: float = TARGET_ACCEPTANCE,
     complete: Completion | None = None,
+    canonical: Callable[[Params], Params] = dict,
 ) -> Setup:
     if not 0 < acceptance < 1:
         raise InputError(f"target_acceptance must lie between 0 and 1, got {acceptance!r}.")
-    modes = find_modes(target, points)
+    modes = find_modes(target, points, canonical)
     tuner = _dual_averaging(acceptance)[0](target.space.size**-0.25 / 2)
     states = [
         _State(point.z, -point.loss, -point.gradient, modes[0].basis, tuner)

@@ -5,7 +5,7 @@ The starts advance round by round on all cores, and those that cannot matter are
 """
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import NamedTuple
 
@@ -17,6 +17,7 @@ from jaxterm.errors import InputError
 from jaxterm.inference.curvature import (
     FLAT,
     Matrix,
+    basis_at,
     curvature,
     point_at,
     rough_hessian,
@@ -25,6 +26,7 @@ from jaxterm.inference.curvature import (
 from jaxterm.inference.lbfgs import Point, descend
 from jaxterm.inference.space import Target
 from jaxterm.inference.verdict import NEGLIGIBLE, Verdict, examine
+from jaxterm.models.parameter import Params
 from jaxterm.numerics.threads import on_all_cores
 
 _ROUNDS = 25
@@ -67,6 +69,19 @@ def on_safeguard(target: Target, verdict: Verdict) -> bool:
     """Whether the maximum lies on a bound that is there to keep out degenerate solutions."""
     entries = list(target.space.entries())
     return any(entries[i][0].parameter.constraint.guard for i in verdict.bound_coordinates())
+
+
+def relabelled(target: Target, verdict: Verdict, canonical: Callable[[Params], Params]) -> Verdict:
+    """The same maximum with its factors in the conventional order."""
+    params = {slot.name: verdict.point.reported[slot.name] for slot in target.space.slots}
+    ordered = jax.tree.map(np.asarray, canonical(params))
+    if all(np.array_equal(params[name], ordered[name]) for name in params):
+        return verdict
+    point = point_at(target, target.space.unconstrain(ordered))
+    # Fixed entries and unequal priors tie the factors to their places.
+    if abs(point.loss - verdict.point.loss) > 1e-3:
+        return verdict
+    return examine(target, point, curvature(target, point, basis_at(target, point.z)))[0]
 
 
 def _set_out(target: Target, point: Point) -> _Climber:

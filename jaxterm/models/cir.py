@@ -20,6 +20,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
+from jax.scipy import stats
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxterm.data.maturities import as_maturities, label
@@ -38,9 +39,10 @@ from jaxterm.models.noise import (
     with_noise_starts,
 )
 from jaxterm.models.parameter import Parameter, Params
+from jaxterm.numerics.bessel import log_poisson_gamma
 from jaxterm.numerics.constraints import Positive, Real
 from jaxterm.numerics.decay import mean_decay
-from jaxterm.numerics.priors import LogNormal, Normal
+from jaxterm.numerics.priors import LogNormal, Normal, log_gamma_density
 from jaxterm.numerics.variates import gamma, truncated_normal
 
 _SKEWED_BELOW = 1.0
@@ -111,10 +113,8 @@ class CIR(LevelVarianceModel):
         speed, level = params["mean_reversion"], params["mean_level"]
         drift = -jnp.expm1(-speed * step) * level
         shock = Gaussian(drift, jnp.diag(drift * transition_scale(params, step)))
-        initial = Gaussian(level, jnp.diag(level**2 / gamma_shape(params)))
-        if self.first_state is not None:
-            mean, sd = (x * jnp.ones(self.factors) for x in self.first_state.arguments())
-            initial = Gaussian(mean, jnp.diag(sd**2))
+        mean, variance = self.first_moments(params)
+        initial = Gaussian(mean, jnp.diag(variance))
         return Dynamics(initial, jnp.diag(jnp.exp(-speed * step)), shock)
 
     def noise_deviations(self, params: Params, panel: YieldPanel) -> Float[Array, " n"]:
@@ -124,11 +124,49 @@ class CIR(LevelVarianceModel):
         slope = 2 * transition_scale(params, step) * jnp.exp(-params["mean_reversion"] * step)
         return jnp.diag(slope)[:, :, None] * np.eye(self.factors)[None]
 
+    def first_moments(self, params: Params) -> tuple[Float[Array, " d"], Float[Array, " d"]]:
+        """The mean and variance of the factors before the first date, ignoring a cut at zero."""
+        if self.first_state is None:
+            return params["mean_level"], params["mean_level"] ** 2 / gamma_shape(params)
+        mean, sd = (x * jnp.ones(self.factors) for x in self.first_state.arguments())
+        return mean, sd**2
+
+    def first_log_densities(self, params: Params, log_x: Float[Array, " d"]) -> Float[Array, " d"]:
+        """The log-density of the logarithm of each factor before the first date."""
+        mean, variance = self.first_moments(params)
+        if self.first_state is None:
+            return log_gamma_density(log_x, gamma_shape(params), mean / variance)
+        cut = stats.norm.logcdf(mean / jnp.sqrt(variance))
+        return self.first_state(jnp.exp(log_x)) - cut + log_x
+
+    def transition_log_densities(
+        self, params: Params, path: Float[Array, "T+1 d"], step: Step
+    ) -> Float[Array, "T d"]:
+        """The exact log-density of each logarithm of a factor, given the one before."""
+        own = {name: jnp.reshape(x, (-1, 1)) for name, x in params.items()}
+        step = jnp.reshape(step, (1, -1))
+        log_scale = jnp.log(transition_scale(own, step))
+        root_count = jnp.exp((path.T[:, :-1] - own["mean_reversion"] * step - log_scale) / 2)
+        return log_poisson_gamma(path.T[:, 1:] - log_scale, gamma_shape(own), root_count).T
+
+    def path_log_densities(
+        self, params: Params, path: Float[Array, "T+1 d"], step: Step
+    ) -> Float[Array, "T+1 d"]:
+        first = self.first_log_densities(params, path[0])
+        return jnp.concatenate([first[None], self.transition_log_densities(params, path, step)])
+
+    @property
+    def positive(self) -> tuple[bool, ...]:
+        return (True,) * self.factors
+
+    def shapes_at_zero(self, params: Params) -> tuple[Float[Array, ""], ...]:
+        return tuple(gamma_shape(params))
+
     def draw_start(self, key: PRNGKeyArray, params: Params, step: Step) -> Float[Array, " d"]:
+        mean, variance = self.first_moments(params)
         if self.first_state is not None:
-            mean, sd = (x * jnp.ones(self.factors) for x in self.first_state.arguments())
-            return truncated_normal(key, mean, sd)
-        return gamma(key, gamma_shape(params), gamma_shape(params) / params["mean_level"])
+            return truncated_normal(key, mean, jnp.sqrt(variance))
+        return gamma(key, gamma_shape(params), mean / variance)
 
     def draw_factors(
         self, key: PRNGKeyArray, params: Params, start: Float[Array, " d"], step: Step, count: int
@@ -217,3 +255,13 @@ def gamma_shape(params: Params) -> Float[Array, " d"]:
 def transition_scale(params: Params, step: Any) -> Float[Array, " d"]:
     """`1 / c` in their (8): the factor is this times a gamma variate with a Poisson shape."""
     return params["volatility"] ** 2 * step * mean_decay(params["mean_reversion"] * step) / 2
+
+
+def transition_moments(
+    params: Params, x: Float[Array, "T d"], step: Float[Array, "T 1"]
+) -> tuple[Float[Array, "T d"], Float[Array, "T d"], Float[Array, "T d"]]:
+    """The decay over a step, and the mean and variance of the factors that follow `x`."""
+    own = {name: jnp.reshape(value, (1, -1)) for name, value in params.items()}
+    decay = jnp.exp(-own["mean_reversion"] * step)
+    drift = -jnp.expm1(-own["mean_reversion"] * step) * own["mean_level"]
+    return decay, drift + decay * x, transition_scale(own, step) * (drift + 2 * decay * x)

@@ -25,8 +25,23 @@ class LevelVarianceModel(Model):
 
     quasi_likelihood = True
 
+    @property
+    def positive(self) -> tuple[bool, ...]:
+        """Which factors cannot be negative. A `path` holds the logarithms of those."""
+        raise NotImplementedError
+
     def variance_slope(self, params: Params, step: Step) -> Float[Array, "d d d"]:
         """The derivative of the shock's covariance by each factor, along the last axis."""
+        raise NotImplementedError
+
+    def shapes_at_zero(self, params: Params) -> tuple[Float[Array, ""] | None, ...]:
+        """For each positive factor, the `a` with which `P(x < c)` falls like `c^a`. Else None."""
+        raise NotImplementedError
+
+    def path_log_densities(
+        self, params: Params, path: Float[Array, "T+1 d"], step: Step
+    ) -> Float[Array, "T+1 d"]:
+        """The exact log-density of the first state, and of each later one given the one before."""
         raise NotImplementedError
 
     def filter(self, params: Params, panel: YieldPanel) -> FilterResult:

@@ -15,12 +15,11 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax.scipy.special import gammaln
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxterm.models.parameter import Parameter
 from jaxterm.numerics.constraints import Interval
-from jaxterm.numerics.priors import Gamma
+from jaxterm.numerics.priors import Gamma, log_gamma_density
 from jaxterm.numerics.variates import gamma, generalized_inverse_gaussian, truncated_gamma
 
 
@@ -40,14 +39,10 @@ class Tails(NamedTuple):
         return self.draw_given(key, tail, jnp.zeros(count), jnp.zeros(count))
 
 
-def _log_gamma_density(log_u: Array, nu: Array) -> Array:
-    return nu / 2 * (jnp.log(nu / 2) + log_u - jnp.exp(log_u)) - gammaln(nu / 2)
-
-
 TAILS = {
     "t": Tails(
         Parameter((), Interval(2, 40), Gamma(2, 0.1)),
-        _log_gamma_density,
+        lambda log_u, nu: log_gamma_density(log_u, nu / 2, nu / 2),
         lambda key, nu, m, length: gamma(key, (nu + m) / 2, (nu + length) / 2),
         lambda nu: nu / (nu - 2),
     ),
@@ -59,7 +54,7 @@ TAILS = {
     ),
     "variance-gamma": Tails(
         Parameter((), Interval(0, 40), Gamma(2, 0.1)),
-        lambda log_u, nu: _log_gamma_density(-log_u, nu),
+        lambda log_u, nu: log_gamma_density(-log_u, nu / 2, nu / 2),
         lambda key, nu, m, length: generalized_inverse_gaussian(key, (m - nu) / 2, length, nu),
         jnp.ones_like,
     ),

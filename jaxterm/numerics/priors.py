@@ -11,6 +11,7 @@ from typing import Any
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy import stats
+from jax.scipy.special import gammaln
 from jaxtyping import Array, Float
 
 from jaxterm.errors import InputError
@@ -154,6 +155,11 @@ class OnVariance:
 
     def __call__(self, x: Array) -> Array:
         return self.prior(x**2) + jnp.log(2 * x)
+
+
+def log_gamma_density(log_x: Array, shape: Array, rate: Array) -> Array:
+    """The log-density of the logarithm of a gamma variate."""
+    return shape * (jnp.log(rate) + log_x) - rate * jnp.exp(log_x) - gammaln(shape)
 
 
 def _log_det(cov: Float[Array, "d d"]) -> Float[Array, ""]:

@@ -1,0 +1,157 @@
+"""A sampler that carries the whole path along when it moves the parameters.
+
+Given the path, the parameters can hardly move: yields pin them, and so do the path's own steps. So
+the path is written as `x = transport(u; parameters)`, and the parameters move at fixed `u`. If the
+model were Gaussian, that would integrate the path out exactly. The Metropolis step uses the exact
+density of `(parameters, u)`, so the approximation decides only the speed.
+
+The approximation rests on a `guide`, such as the path's mean, which is learned in warm-up and then
+held. A model supplies the approximation, the exact density and its own moves of the path.
+"""
+
+from collections.abc import Iterable
+from dataclasses import field
+from typing import Any, ClassVar, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
+
+from jaxterm.gibbs import metropolis
+from jaxterm.gibbs.metropolis import LearningProposal
+from jaxterm.gibbs.transport import Path, Transport
+from jaxterm.inference.sampler import Info, Sampler, Window, pytree
+from jaxterm.models.parameter import Params
+
+_HOPELESS = 25.0
+"""A chain this far below the best in mean log-density, and never overlapping it, is restarted."""
+
+
+class State(NamedTuple):
+    z: Any
+    path: Any
+    guide: Any
+    proposal: LearningProposal
+    log_path_step: Any
+    own: Any
+    """The tuning of the model's own moves."""
+
+
+@pytree
+class CarriedSampler(Sampler):
+    model: Any = field(metadata={"static": True})
+
+    parameter_moves: ClassVar[int] = 4
+    path_moves: ClassVar[int] = 2
+
+    def transport(self, params: Params, guide: Any) -> Transport:
+        raise NotImplementedError
+
+    def log_joint(self, params: Params, path: Path) -> Float[Array, ""]:
+        """The exact log-density of the path and the data."""
+        raise NotImplementedError
+
+    def guide_at(self, params: Params, path: Path) -> Any:
+        """What the guide is the running mean of."""
+        raise NotImplementedError
+
+    def own_tuning(self, params: Params, path: Path) -> Any:
+        return ()
+
+    def own_moves(
+        self, key: PRNGKeyArray, params: Params, state: State, adapting: Array
+    ) -> tuple[State, Info]:
+        """Moves of the path at fixed parameters."""
+        raise NotImplementedError
+
+    def step(
+        self, key: PRNGKeyArray, state: State, adapting: Bool[Array, ""]
+    ) -> tuple[State, Info]:
+        own_key, path_key, move_key = jax.random.split(key, 3)
+        params = self.params(state)
+        state, info = self.own_moves(own_key, params, state, adapting)
+        state = state._replace(
+            guide=lax.cond(
+                adapting,
+                lambda: state.proposal.averaged(state.guide, self.guide_at(params, state.path)),
+                lambda: state.guide,
+            )
+        )
+        state, u, density, info["accept_path"] = self.whole_path(path_key, params, state, adapting)
+        state, info["log_density"], info["accept_parameters"] = self.parameters(
+            move_key, state, u, density, adapting
+        )
+        return state, info
+
+    def whole_path(
+        self, key: PRNGKeyArray, params: Params, state: State, adapting: Array
+    ) -> tuple[State, Path, Array, Array]:
+        """Autoregressive moves of `u`. At full size they propose from the backward sampler."""
+        transport, size = self.transport(params, state.guide), jnp.exp(state.log_path_step)
+        normal_key, accept_key = jax.random.split(key)
+
+        def at(u: Path) -> tuple[Path, Path, Array]:
+            path, log_volume = transport.to_path(u)
+            return u, path, self.log_joint(params, path) + log_volume + (u**2).sum() / 2
+
+        def move(current: tuple, random: tuple[Array, Array]) -> tuple[tuple, Array]:
+            proposed = at(jnp.sqrt(1 - size**2) * current[0] + size * random[0])
+            return metropolis.decide_with(random[1], proposed[2] - current[2], proposed, current)
+
+        random = (
+            jax.random.normal(normal_key, (self.path_moves, *state.path.shape)),
+            jax.random.uniform(accept_key, (self.path_moves,)),
+        )
+        (u, path, weight), rates = lax.scan(move, at(transport.to_normals(state.path)), random)
+        tuned = metropolis.tuned(state.log_path_step, 3 * (rates.mean() - 0.35), adapting)
+        state = state._replace(path=path, log_path_step=tuned)
+        return state, u, weight - (u**2).sum() / 2, rates.mean()
+
+    def parameters(
+        self, key: PRNGKeyArray, state: State, u: Path, density: Array, adapting: Array
+    ) -> tuple[State, Array, Array]:
+        """Moves of all parameters at once, at fixed `u`."""
+        space, proposal = self.target.space, state.proposal
+
+        def with_prior(z: Array) -> tuple[Params, Array]:
+            params, log_volume = space.constrain(z)
+            return params, log_volume + space.log_prior(params)
+
+        def at(z: Array) -> tuple[Array, Path]:
+            params, prior = with_prior(z)
+            path, log_volume = self.transport(params, state.guide).to_path(u)
+            return self.log_joint(params, path) + log_volume + prior, path
+
+        current = (density + with_prior(state.z)[1], state.path)
+        z, (density, path), rates = proposal.run(key, at, state.z, current, self.parameter_moves)
+        state = state._replace(z=z, path=path, proposal=proposal.taught(z, rates, adapting))
+        return state, density, rates.mean()
+
+    def params(self, state: State) -> Params:
+        return self.target.space.constrain(state.z)[0]
+
+    def position(self, state: State) -> Float[Array, " p"]:
+        return state.z
+
+    @jax.jit
+    def state_at(self, z: Array, path: Path, root: Float[Array, "p p"]) -> State:
+        """A state whose proposal starts with the covariance `root @ root.T`."""
+        params = self.target.space.constrain(z)[0]
+        guide, own = self.guide_at(params, path), self.own_tuning(params, path)
+        return State(z, path, guide, LearningProposal.around(z, root), jnp.log(0.2), own)
+
+    def retune(self, states: list, window: Window) -> tuple[list, list[str]]:
+        """Chains start in different modes, and those in one with no mass to speak of move over."""
+        count = window.log_densities.shape[1]
+        levels = np.nan_to_num(window.log_densities[:, count // 2 :], nan=-np.inf)
+        best = int(levels.mean(1).argmax())
+        hopeless = levels.max(1) < min(levels[best].min(), levels[best].mean() - _HOPELESS)
+        return [states[best] if lost else s for s, lost in zip(states, hopeless, strict=True)], []
+
+
+def scattered(rng: np.random.Generator, points: Iterable[np.ndarray], chains: int) -> list:
+    """Starting points around the first of `points`."""
+    centre = next(iter(points))
+    return [centre + 0.3 * rng.normal(size=len(centre)) for _ in range(chains)]

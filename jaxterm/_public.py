@@ -16,15 +16,20 @@ from jaxterm.filters.recursion import FilterResult
 from jaxterm.filters.simulation import simulate
 from jaxterm.filters.smoothing import kalman_smoother, sample_states
 from jaxterm.filters.state_space import StateSpace
+from jaxterm.gibbs.smoother import NonlinearStateSpace, SmoothedStates, auxiliary_mixture_smoother
 from jaxterm.inference.maximum import Maximum, maximize
 from jaxterm.inference.samples import Samples, nuts
+from jaxterm.models.affine_volatility import AffineVolatility
 from jaxterm.models.afns import AFNS
 from jaxterm.models.base import Dynamics, Model
 from jaxterm.models.cir import CIR
 from jaxterm.models.mixture_affine import MixtureAffine
 from jaxterm.models.nelson_siegel import NelsonSiegel
 from jaxterm.models.parameter import Parameter
+from jaxterm.models.riccati import AffineDiffusion, solve_riccati
+from jaxterm.models.short_rate import ShortRateVolatility
 from jaxterm.models.vasicek import Vasicek
+from jaxterm.models.volatility import StochasticVolatility
 from jaxterm.numerics.batching import replicate
 from jaxterm.numerics.bessel import log_bessel_i, noncentral_chi2_log_density
 from jaxterm.numerics.constraints import Interval, NonNegative, Positive, Real, Simplex
@@ -47,6 +52,8 @@ __all__ = [
     "AFNS",
     "CIR",
     "LKJ",
+    "AffineDiffusion",
+    "AffineVolatility",
     "Backtest",
     "Beta",
     "Correlation",
@@ -68,6 +75,7 @@ __all__ = [
     "Model",
     "NelsonSiegel",
     "NonNegative",
+    "NonlinearStateSpace",
     "Normal",
     "OnVariance",
     "Parameter",
@@ -76,13 +84,17 @@ __all__ = [
     "Real",
     "ResultWarning",
     "Samples",
+    "ShortRateVolatility",
     "Simplex",
+    "SmoothedStates",
     "Stable",
     "StateSpace",
     "Stationary",
+    "StochasticVolatility",
     "Vasicek",
     "YieldPanel",
     "amf_filter",
+    "auxiliary_mixture_smoother",
     "backtest",
     "compare",
     "example_yields",
@@ -102,5 +114,6 @@ __all__ = [
     "sample",
     "sample_states",
     "simulate",
+    "solve_riccati",
     "write_report",
 ]

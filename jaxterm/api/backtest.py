@@ -91,7 +91,7 @@ def backtest(
     refits["converged"] = [found.converged for found in maxima]
     failures = int((~refits["converged"]).sum())
     unfinished = f"{failures} of {len(origins)} refits did not converge: see refits['converged']."
-    doubts = (*panel.cautions(), *[unfinished] * (failures > 0))
+    doubts = (*model.data_cautions(panel), *[unfinished] * (failures > 0))
     announce(doubts)
     return Backtest(model, pd.concat(tables, keys=dates), refits, doubts)
 

@@ -118,7 +118,11 @@ def fit(
     points = starting_points(target.space, model.starts(panel), start)
     maximum = find_maximum(target, points, starts, model.quasi_likelihood, model.canonical)
     parts: dict[str, Any] = {field.name: getattr(maximum, field.name) for field in fields(maximum)}
-    doubts = (*panel.cautions(), *model.cautions(maximum.params, panel), *maximum.warnings)
+    doubts = (
+        *model.data_cautions(panel),
+        *model.cautions(maximum.params, panel),
+        *maximum.warnings,
+    )
     announce(doubts)
     held = {name: np.array(value, float) for name, value in (fixed or {}).items()}
     parts["warnings"] = doubts

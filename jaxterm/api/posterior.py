@@ -139,7 +139,7 @@ def sample(
     method = next(iter(samplers), "nuts") if method is None else method
     require_choice(f"method for {type(model).__name__}", method, [*samplers, "nuts"])
     scarce = scarcity(panel, target.space.size)
-    if not scarce:
+    if not (scarce and model.yield_curve):
         model.check(panel)
     points = starting_points(target.space, [{}] if scarce else model.starts(panel), start)
     setup_key, run_key = jax.random.split(key)
@@ -156,7 +156,7 @@ def sample(
     else:
         setup = samplers[method](setup_key, model, target, points, chains)
     notes = [f"{scarce} The posterior rests on the priors."] if scarce else []
-    setup = setup._replace(notes=(*panel.cautions(), *notes, *setup.notes))
+    setup = setup._replace(notes=(*model.data_cautions(panel), *notes, *setup.notes))
     parts = describe(new_run(run_key, setup, warmup, thin, paths), draws, progress)
     posterior = Posterior(**parts, model=model, panel=panel, method=method)
     announce(posterior.warnings)

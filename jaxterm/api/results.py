@@ -137,7 +137,7 @@ class Result:
                 f"parameters, but the panel is {panel.frequency or 'irregular'}. Resample it with "
                 "panel.select(frequency=...)."
             )
-        announce(panel.cautions())
+        announce(self.model.data_cautions(panel))
         applied = Applied(self.model, panel, self._members())
         applied._beliefs("smoothed")
         return applied

@@ -9,7 +9,6 @@ The approximation rests on a `guide`, such as the path's mean, which is learned 
 held. A model supplies the approximation, the exact density and its own moves of the path.
 """
 
-from collections.abc import Iterable
 from dataclasses import field
 from typing import Any, ClassVar, NamedTuple
 
@@ -149,9 +148,3 @@ class CarriedSampler(Sampler):
         best = int(levels.mean(1).argmax())
         hopeless = levels.max(1) < min(levels[best].min(), levels[best].mean() - _HOPELESS)
         return [states[best] if lost else s for s, lost in zip(states, hopeless, strict=True)], []
-
-
-def scattered(rng: np.random.Generator, points: Iterable[np.ndarray], chains: int) -> list:
-    """Starting points around the first of `points`."""
-    centre = next(iter(points))
-    return [centre + 0.3 * rng.normal(size=len(centre)) for _ in range(chains)]

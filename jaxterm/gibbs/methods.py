@@ -6,17 +6,26 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from jaxterm.gibbs import cir, cir_single_move, nelson_siegel
+from jaxterm.gibbs.affine_volatility import AffineVolatilityGibbs
+from jaxterm.gibbs.short_rate import ShortRateGibbs
+from jaxterm.gibbs.volatility import VolatilityGibbs
 from jaxterm.inference.sampler import Setup
 from jaxterm.inference.space import Target
+from jaxterm.models.affine_volatility import AffineVolatility
 from jaxterm.models.base import Model
 from jaxterm.models.cir import CIR
 from jaxterm.models.nelson_siegel import NelsonSiegel
+from jaxterm.models.short_rate import ShortRateVolatility
+from jaxterm.models.volatility import StochasticVolatility
 
 SetUp = Callable[[PRNGKeyArray, Model, Target, Iterable[np.ndarray], int], Setup]
 
 _SAMPLERS: dict[type, dict[str, Callable[..., Setup]]] = {
     NelsonSiegel: {"gibbs": nelson_siegel.set_up},
     CIR: {"gibbs": cir.MultiMove.set_up, "single-move": cir_single_move.set_up},
+    StochasticVolatility: {"gibbs": VolatilityGibbs.set_up},
+    ShortRateVolatility: {"gibbs": ShortRateGibbs.set_up},
+    AffineVolatility: {"gibbs": AffineVolatilityGibbs.set_up},
 }
 
 

@@ -46,6 +46,11 @@ def tuned(log_size: Array, miss: Array, adapting: Array, most: Any = 0.0) -> Arr
     return jnp.where(adapting, jnp.minimum(log_size + _TUNING_RATE * miss, most), log_size)
 
 
+def running_weight(sweeps: Array, memory: float = 10.0) -> Array:
+    """A share that makes a sweep count as the square of its number, so the start is forgotten."""
+    return 1 / (memory + sweeps / 3)
+
+
 class Proposal(NamedTuple):
     """An autoregressive move that leaves a fitted Student-t law unchanged (Kamatani 2018).
 
@@ -89,8 +94,7 @@ class Proposal(NamedTuple):
 class LearningProposal(NamedTuple):
     """A `Proposal` fitted to one chain's own warm-up, taking turns with a random walk.
 
-    The walk keeps exploring while the fit is too narrow. The running moments weigh a sweep by the
-    square of its number, and so forget the start.
+    The walk keeps exploring while the fit is too narrow.
     """
 
     fitted: Proposal
@@ -124,10 +128,12 @@ class LearningProposal(NamedTuple):
         (z, current), rates = lax.scan(move, (z, current), (np.arange(moves) == 0, *random))
         return z, current, rates
 
+    def weight(self, memory: float = 10.0) -> Array:
+        """This sweep's share in a running mean, which at first reaches back `memory` sweeps."""
+        return running_weight(self.sweeps, memory)
+
     def averaged(self, mean: Tree, value: Tree, memory: float = 10.0) -> Tree:
-        """One step of a running mean, which at the start reaches back about `memory` sweeps."""
-        rate = 1 / (memory + self.sweeps / 3)
-        return jax.tree.map(lambda a, b: a + rate * (b - a), mean, value)
+        return jax.tree.map(lambda a, b: a + self.weight(memory) * (b - a), mean, value)
 
     def taught(self, z: Array, rates: Array, adapting: Array) -> "LearningProposal":
         """After a `run` that ended at `z`."""

@@ -12,6 +12,7 @@ from jaxterm.inference.nuts import MOST_DOUBLINGS
 
 R_HAT_LIMIT = 1.01
 ESS_PER_CHAIN = 100
+_CURE = "Continue with resume(), or run again with a larger warmup or thin."
 
 
 def summarise(draws: Mapping[str, np.ndarray], labels: Mapping[str, Entry]) -> pd.DataFrame:
@@ -41,7 +42,9 @@ def _diagnose(columns: Float[Array, "chains draws p"]) -> tuple[Array, Array, Ar
     return diagnostics.ess_bulk(columns), diagnostics.ess_tail(columns), diagnostics.rhat(columns)
 
 
-def complaints(table: pd.DataFrame, stats: Mapping[str, np.ndarray]) -> list[str]:
+def complaints(
+    table: pd.DataFrame, stats: Mapping[str, np.ndarray], cure: str = _CURE
+) -> list[str]:
     """What is wrong with a run, and what to do about it."""
     chains, found = len(stats["log_density"]), []
     if divergent := np.count_nonzero(stats.get("diverging", 0)):
@@ -60,13 +63,13 @@ def complaints(table: pd.DataFrame, stats: Mapping[str, np.ndarray]) -> list[str
         found.append(
             f"R-hat is over {R_HAT_LIMIT} for {(r_hat > R_HAT_LIMIT).sum()} of {len(r_hat)} "
             f"quantities (worst: {r_hat.idxmax()}, {r_hat.max():.3f}), so the chains do not agree "
-            "yet. Continue with resume(), or run again with a longer warmup."
+            f"yet. {cure}"
         )
     effective = table[["ess_bulk", "ess_tail"]].min(axis=1).fillna(0)
     if effective.min() < ESS_PER_CHAIN * chains:
         found.append(
             f"The effective sample size is only {effective.min():.0f} for {effective.idxmin()}, "
-            f"under {ESS_PER_CHAIN} a chain. Continue with resume(), or raise thin."
+            f"under {ESS_PER_CHAIN} a chain. {cure}"
         )
     return found
 

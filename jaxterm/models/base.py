@@ -108,6 +108,10 @@ class Model:
         """Reasons to distrust these estimates that only the model can know."""
         return []
 
+    def data_cautions(self, panel: YieldPanel) -> list[str]:
+        """Reasons to distrust anything that this model estimates from the panel."""
+        return panel.cautions()
+
     def noise_deviations(self, params: Params, panel: YieldPanel) -> Float[Array, " n"]:
         """`noise_sd` for each maturity."""
         return jnp.broadcast_to(params["noise_sd"], panel.maturities.shape)

@@ -1,11 +1,14 @@
 """The built-in models, by the names that the command and saved files know them by."""
 
+from jaxterm.models.affine_volatility import AffineVolatility
 from jaxterm.models.afns import AFNS
 from jaxterm.models.base import Model
 from jaxterm.models.cir import CIR
 from jaxterm.models.mixture_affine import MixtureAffine
 from jaxterm.models.nelson_siegel import NelsonSiegel
+from jaxterm.models.short_rate import ShortRateVolatility
 from jaxterm.models.vasicek import Vasicek
+from jaxterm.models.volatility import StochasticVolatility
 
 MODELS: dict[str, type[Model]] = {
     "mixture": MixtureAffine,
@@ -13,4 +16,7 @@ MODELS: dict[str, type[Model]] = {
     "cir": CIR,
     "nelson-siegel": NelsonSiegel,
     "afns": AFNS,
+    "affine-volatility": AffineVolatility,
+    "short-rate": ShortRateVolatility,
+    "volatility": StochasticVolatility,
 }

@@ -1,0 +1,71 @@
+"""The sampler of the stochastic volatility model."""
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxterm.filters.state_space import StateSpace
+from jaxterm.gibbs import auxiliary_mixture as mixture
+from jaxterm.gibbs.carried import State
+from jaxterm.gibbs.one_series import OneSeriesSampler, Sites
+from jaxterm.gibbs.transport import Path, Transport
+from jaxterm.inference.sampler import Info, Record, pytree
+from jaxterm.models.one_series import local_variance
+from jaxterm.models.parameter import Params
+
+_KNOTS = 7
+
+
+@pytree
+class VolatilityGibbs(OneSeriesSampler):
+    warmup = 500
+    parameter_moves = 3
+    path_moves = 1
+
+    def equations(self, params: Params) -> mixture.Equations:
+        initial, transition, shock = self.model.dynamics(params, 1.0)
+
+        def observation(x: Array, row: None) -> tuple[Array, Array]:
+            return self.model.return_moments(params, x[None])
+
+        def evolution(x: Array, row: None) -> tuple[Array, Array]:
+            return shock.mean[0] + transition[0, 0] * x, shock.cov[0, 0]
+
+        y = jnp.concatenate([np.full((1, 1), np.nan), self.target.data.yields])
+        return mixture.Equations((initial.mean[0], initial.cov[0, 0]), observation, evolution, y)
+
+    def log_joint(self, params: Params, path: Path) -> Float[Array, ""]:
+        equations = self.equations(params)
+        first = mixture.normal_log_density(path[0, 0], *equations.first)
+        return first + mixture.exact_terms(equations, path[:, 0]).sum()
+
+    def guide_at(self, params: Params, path: Path) -> Sites:
+        equations = self.equations(params)
+        return Sites.of(lambda x: mixture.observation_terms(equations, x).sum(), path[:, 0])
+
+    def transport(self, params: Params, guide: Sites) -> Transport:
+        y, variance = guide.observations(least=1e-4)
+        dynamics = self.model.dynamics(params, 1.0)
+        ssm = StateSpace(*dynamics, jnp.ones((1, 1)), variance[:, None], jnp.zeros(1))
+        return Transport.of(ssm, y, (None,))
+
+    def own_tuning(self, params: Params, path: Path) -> mixture.Tuning:
+        return mixture.Tuning.around(path[:, 0], 0.5)
+
+    def own_moves(
+        self, key: PRNGKeyArray, params: Params, state: State, adapting: Array
+    ) -> tuple[State, Info]:
+        knots = mixture.Knots.at(state.own.spread(_KNOTS))
+        path, rate = mixture.update_path(
+            key, self.equations(params), knots, state.own.length, state.path[:, 0]
+        )
+        own = state.own.taught(path, rate, state.proposal.weight(), adapting)
+        return state._replace(path=path[:, None], own=own), {"accept_blocks": rate}
+
+    def record(self, key: PRNGKeyArray, state: State) -> Record:
+        stats = {"last_factors": state.path[-1], "block_length": state.own.length}
+        return Record(self.params(state), {"factors": state.path[1:]}, stats)
+
+    def first_path(self, params: Params) -> Path:
+        returns = np.asarray(self.target.data.yields[:, 0])
+        return np.log(local_variance(np.append(np.nan, returns), np.exp(params["mean"])))[:, None]

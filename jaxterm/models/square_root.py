@@ -1,0 +1,66 @@
+"""A square-root variance in discrete time.
+
+It starts from a gamma law and takes normal steps whose variance is linear in its level. A step that
+would end below zero is reflected, so the density of the next value `v` is the sum of the normal
+densities at `v` and at `-v`. Simulation and sampling use the same rule.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from jaxterm.numerics.priors import log_gamma_density
+from jaxterm.numerics.variates import gamma
+
+
+class Steps(NamedTuple):
+    """Steps with mean `drift + decay x` and variance `floor + slope v`. Each may vary by date."""
+
+    drift: Any
+    decay: Any
+    floor: Any
+    slope: Any
+
+    def moments(self, v: Array) -> tuple[Array, Array]:
+        return self.drift + self.decay * v, self.floor + self.slope * v
+
+    def over(self, count: int) -> "Steps":
+        """With a value for each of `count` dates."""
+        return Steps(*(jnp.broadcast_to(x, count) for x in self))
+
+
+class SquareRoot(NamedTuple):
+    """`level` and `shape` are the mean and the shape of the first value's gamma law."""
+
+    level: Any
+    shape: Any
+    steps: Steps
+
+    def log_densities(self, log_v: Float[Array, " T+1"]) -> Float[Array, " T+1"]:
+        """Of the logarithm of the first value, and of each later one given the one before."""
+        v = jnp.exp(log_v)
+        mean, variance = self.steps.moments(v[:-1])
+        folded = (1 + jnp.exp(-2 * v[1:] * mean / variance)) / jnp.sqrt(2 * np.pi * variance)
+        later = jnp.log(folded) - (v[1:] - mean) ** 2 / (2 * variance) + log_v[1:]
+        return jnp.append(log_gamma_density(log_v[0], self.shape, self.shape / self.level), later)
+
+    def draw_first(self, key: PRNGKeyArray) -> Float[Array, ""]:
+        return gamma(key, self.shape, self.shape / self.level)
+
+    def draw_path(self, key: PRNGKeyArray, start: Array, count: int) -> Float[Array, " count+1"]:
+        """`start`, and the `count` values that follow it."""
+
+        def advance(v: Array, date: tuple[Steps, Array]) -> tuple[Array, Array]:
+            mean, variance = date[0].moments(v)
+            v = jnp.abs(mean + jnp.sqrt(variance) * date[1])
+            return v, v
+
+        start, dates = (
+            jnp.maximum(start, 0.0),
+            (self.steps.over(count), jax.random.normal(key, (count,))),
+        )
+        return jnp.append(start, lax.scan(advance, start, dates)[1])

@@ -30,25 +30,30 @@ def kalman(
     ssm: StateSpace,
     y: Float[Array, "T n"],
     variance_slope: Float[Array, "*time d d d"] | None = None,
+    least_level: Float[Array, "T d"] | None = None,
 ) -> FilterResult:
     """The filter on checked inputs.
 
-    With `variance_slope`, the shock's covariance grows with the last filtered mean.
+    With `variance_slope`, the shock's covariance grows with the last filtered mean, or with
+    `least_level` where that is higher.
     """
     varies = variance_slope is not None and variance_slope.ndim > 3
 
     def step(
-        state: Gaussian, today: StateSpace, evidence: Evidence, slope: Array
+        state: Gaussian, today: StateSpace, evidence: Evidence, date: tuple
     ) -> tuple[Gaussian, tuple]:
         shock = today.shock.moments()
         if variance_slope is not None:
-            shock = with_level_variance(shock, slope if varies else variance_slope, state.mean)
+            level = state.mean if least_level is None else jnp.maximum(state.mean, date[1])
+            shock = with_level_variance(shock, date[0] if varies else variance_slope, level)
         predicted = predict(state, today.transition, shock)
         filtered, log_density = update(predicted, evidence)
         return filtered, (log_density, predicted, filtered)
 
     gaussian = ssm._replace(shock=ssm.shock.moments())
-    return run_filter(step, ssm.initial, gaussian, y, variance_slope if varies else None)
+    return run_filter(
+        step, ssm.initial, gaussian, y, (variance_slope if varies else None, least_level)
+    )
 
 
 def with_level_variance(

@@ -15,7 +15,7 @@ from jaxterm.filters.state_space import StateSpace
 from jaxterm.gibbs import auxiliary_mixture as mixture
 from jaxterm.gibbs.carried import State
 from jaxterm.gibbs.level_variance import LevelVarianceSampler
-from jaxterm.gibbs.transport import Path
+from jaxterm.gibbs.transport import Path, levels
 from jaxterm.gibbs.variance_update import update_variance
 from jaxterm.inference.sampler import Info, pytree
 from jaxterm.models.parameter import Params
@@ -23,8 +23,8 @@ from jaxterm.models.parameter import Params
 
 @pytree
 class AffineVolatilityGibbs(LevelVarianceSampler):
-    warmup = 500
-    sweeps = 3
+    warmup = 300
+    sweeps = 8
     parameter_moves = 8
 
     def own_tuning(self, params: Params, path: Path) -> mixture.Tuning:
@@ -69,7 +69,7 @@ class AffineVolatilityGibbs(LevelVarianceSampler):
 
     def short_rate(self, key: PRNGKeyArray, params: Params, state: State) -> State:
         """Given the variance, the model is linear and Gaussian."""
-        panel, factors = self.target.data, self.guide_at(params, state.path)
+        panel, factors = self.target.data, levels(state.path, self.model.positive)
         both = self.model.state_space_at(params, panel, factors[:-1])
         ssm = StateSpace(
             Gaussian(both.initial.mean[:1], both.initial.cov[:1, :1]),

@@ -44,6 +44,8 @@ class CarriedSampler(Sampler):
 
     parameter_moves: ClassVar[int] = 4
     path_moves: ClassVar[int] = 2
+    interweaves: ClassVar[bool] = False
+    """Whether the parameters also move at a fixed path, which is cheap where it works."""
 
     def transport(self, params: Params, guide: Any) -> Transport:
         raise NotImplementedError
@@ -68,7 +70,9 @@ class CarriedSampler(Sampler):
     def step(
         self, key: PRNGKeyArray, state: State, adapting: Bool[Array, ""]
     ) -> tuple[State, Info]:
-        own_key, path_key, move_key = jax.random.split(key, 3)
+        given_key, own_key, path_key, move_key = jax.random.split(key, 4)
+        if self.interweaves:
+            state = self.parameters_given_path(given_key, state)
         params = self.params(state)
         state, info = self.own_moves(own_key, params, state, adapting)
         state = state._replace(
@@ -78,7 +82,8 @@ class CarriedSampler(Sampler):
                 lambda: state.guide,
             )
         )
-        state, u, density, info["accept_path"] = self.whole_path(path_key, params, state, adapting)
+        state, u, density, rate = self.whole_path(path_key, params, state, adapting)
+        info |= {"accept_path": rate} if self.path_moves else {}
         state, info["log_density"], info["accept_parameters"] = self.parameters(
             move_key, state, u, density, adapting
         )
@@ -104,19 +109,16 @@ class CarriedSampler(Sampler):
             jax.random.uniform(accept_key, (self.path_moves,)),
         )
         (u, path, weight), rates = lax.scan(move, at(transport.to_normals(state.path)), random)
-        tuned = metropolis.tuned(state.log_path_step, 3 * (rates.mean() - 0.35), adapting)
+        rate = rates.sum() / max(self.path_moves, 1)
+        tuned = metropolis.tuned(state.log_path_step, 3 * (rate - 0.35), adapting)
         state = state._replace(path=path, log_path_step=tuned)
-        return state, u, weight - (u**2).sum() / 2, rates.mean()
+        return state, u, weight - (u**2).sum() / 2, rate
 
     def parameters(
         self, key: PRNGKeyArray, state: State, u: Path, density: Array, adapting: Array
     ) -> tuple[State, Array, Array]:
         """Moves of all parameters at once, at fixed `u`."""
-        space, proposal = self.target.space, state.proposal
-
-        def with_prior(z: Array) -> tuple[Params, Array]:
-            params, log_volume = space.constrain(z)
-            return params, log_volume + space.log_prior(params)
+        proposal, with_prior = state.proposal, self._with_prior
 
         def at(z: Array) -> tuple[Array, Path]:
             params, prior = with_prior(z)
@@ -127,6 +129,23 @@ class CarriedSampler(Sampler):
         z, (density, path), rates = proposal.run(key, at, state.z, current, self.parameter_moves)
         state = state._replace(z=z, path=path, proposal=proposal.taught(z, rates, adapting))
         return state, density, rates.mean()
+
+    def parameters_given_path(self, key: PRNGKeyArray, state: State) -> State:
+        """A random walk in each coordinate, on the scale of its marginal posterior."""
+
+        def log_density(z: Array) -> Array:
+            params, prior = self._with_prior(z)
+            return self.log_joint(params, state.path) + prior
+
+        def move(here: tuple[Array, Array], random: tuple[Array, Array]) -> tuple[tuple, None]:
+            there = (here[0] + random[0], log_density(here[0] + random[0]))
+            return metropolis.decide_with(random[1], there[1] - here[1], there, here)[0], None
+
+        step_key, accept_key = jax.random.split(key)
+        spread = jnp.linalg.norm(state.proposal.fitted.root, axis=1)
+        steps = jnp.diag(2.4 * spread * jax.random.normal(step_key, spread.shape))
+        random = (steps, jax.random.uniform(accept_key, spread.shape))
+        return state._replace(z=lax.scan(move, (state.z, log_density(state.z)), random)[0][0])
 
     def params(self, state: State) -> Params:
         return self.target.space.constrain(state.z)[0]
@@ -148,3 +167,7 @@ class CarriedSampler(Sampler):
         best = int(levels.mean(1).argmax())
         hopeless = levels.max(1) < min(levels[best].min(), levels[best].mean() - _HOPELESS)
         return [states[best] if lost else s for s, lost in zip(states, hopeless, strict=True)], []
+
+    def _with_prior(self, z: Array) -> tuple[Params, Float[Array, ""]]:
+        params, log_volume = self.target.space.constrain(z)
+        return params, log_volume + self.target.space.log_prior(params)

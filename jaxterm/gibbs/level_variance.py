@@ -1,6 +1,7 @@
 """What the exact samplers of square-root yield-curve models share."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,48 +9,67 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxterm.data.panel import YieldPanel
-from jaxterm.filters.smoothing import smooth
+from jaxterm.filters.kalman import kalman
+from jaxterm.filters.smoothing import backward_laws, smooth
 from jaxterm.gibbs.blocks import conditional_log_likelihood, yield_record
 from jaxterm.gibbs.carried import CarriedSampler, State
 from jaxterm.gibbs.transport import Path, Transport, levels
 from jaxterm.inference.modes import Mode, dispersed, find_modes
 from jaxterm.inference.sampler import Record, Setup, pytree
 from jaxterm.inference.space import Target
+from jaxterm.models.base import Model
 from jaxterm.models.level_variance import LevelVarianceModel
 from jaxterm.models.parameter import Params
 
 _BARRIER_WIDTH = 1.5
 _LEAST_LEVEL = 1e-3
+_SKEWED = 0.1
+
+
+class _Guide(NamedTuple):
+    level: Path
+    path: Path
 
 
 @pytree
 class LevelVarianceSampler(CarriedSampler):
-    """The approximation is the quasi-likelihood's, with variances taken at the guide path."""
+    """The approximation is the quasi-likelihood's, with two changes for factors near zero.
 
-    def transport(self, params: Params, guide: Path) -> Transport:
-        panel, shapes = self.target.data, self.model.shapes_at_zero(params)
-        guide += _LEAST_LEVEL * (guide.mean(0, keepdims=True) + _LEAST_LEVEL**5)
-        ssm = self.model.state_space_at(params, panel, guide[:-1])
-        # A factor that the yields push against zero cannot follow them, and the other factors have
-        # to. An observation of it at its usual level, about as precise as that is small, says so.
-        positive = np.flatnonzero(self.model.positive)
-        usual = guide[1:, positive]
-        noise_var = jnp.broadcast_to(ssm.noise_var, panel.yields.shape)
+    A variance is taken at no less than half of that date's usual level. And since such a factor
+    cannot follow the yields, it is held by an observation at its usual level, about as precise as
+    that is small.
+    """
+
+    def transport(self, params: Params, guide: _Guide) -> Transport:
+        model, panel, positive = self.model, self.target.data, np.flatnonzero(self.model.positive)
+        usual = guide.level + _LEAST_LEVEL * (guide.level.mean(0, keepdims=True) + _LEAST_LEVEL**5)
+        # This is about half the squared coefficient of variation, and large near zero.
+        skew = jnp.maximum(jnp.log(usual[1:, positive]) - guide.path[1:, positive], 1e-6)
+        widths = _BARRIER_WIDTH * usual[1:, positive] * (1 + _SKEWED / skew)
+        ssm = Model.state_space(model, params, panel)
         ssm = ssm._replace(
-            loading=jnp.concatenate([ssm.loading, np.eye(len(shapes))[positive]]),
+            loading=jnp.concatenate([ssm.loading, np.eye(len(model.positive))[positive]]),
             offset=jnp.pad(ssm.offset, (0, len(positive))),
-            noise_var=jnp.concatenate([noise_var, (_BARRIER_WIDTH * usual) ** 2], axis=1),
+            noise_var=jnp.hstack([jnp.broadcast_to(ssm.noise_var, panel.yields.shape), widths**2]),
         )
-        y = jnp.concatenate([panel.yields, usual], axis=1)
-        return Transport.of(ssm, y, jax.tree.map(lambda a: jnp.minimum(a, 1.0), shapes))
+        y, least = jnp.hstack([panel.yields, usual[1:, positive]]), usual[:-1] / 2
+        filtered = kalman(ssm, y, model.slopes(params, panel), least).filtered
+        before = jnp.concatenate([ssm.initial.mean[None], filtered.mean[:-1]])
+        ssm = ssm._replace(
+            shock=model.state_space_at(params, panel, jnp.maximum(before, least)).shock
+        )
+        shapes = jax.tree.map(lambda a: jnp.minimum(a, 1.0), model.shapes_at_zero(params))
+        return Transport(*backward_laws(ssm, filtered), shapes)
 
     def log_joint(self, params: Params, path: Path) -> Float[Array, ""]:
         panel = self.target.data
-        fit = conditional_log_likelihood(self.model, params, panel, self.guide_at(params, path)[1:])
+        fit = conditional_log_likelihood(
+            self.model, params, panel, levels(path[1:], self.model.positive)
+        )
         return fit + self.model.path_log_densities(params, path, panel.step).sum()
 
-    def guide_at(self, params: Params, path: Path) -> Path:
-        return levels(path, self.model.positive)
+    def guide_at(self, params: Params, path: Path) -> _Guide:
+        return _Guide(levels(path, self.model.positive), path)
 
     def record(self, key: PRNGKeyArray, state: State) -> Record:
         factors = levels(state.path[1:], self.model.positive)

@@ -8,11 +8,13 @@ move, and drawn only to make each date's change normal for the block update of t
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxterm.filters.gaussians import Gaussian
 from jaxterm.filters.state_space import StateSpace
 from jaxterm.gibbs import auxiliary_mixture as mixture
+from jaxterm.gibbs import metropolis
 from jaxterm.gibbs.carried import State
 from jaxterm.gibbs.one_series import OneSeriesSampler, Sites
 from jaxterm.gibbs.transport import Path, Transport
@@ -21,11 +23,16 @@ from jaxterm.inference.sampler import Info, Record, pytree
 from jaxterm.models.one_series import local_variance
 from jaxterm.models.parameter import Params
 
+_WALKS = 4
+
 
 @pytree
 class ShortRateGibbs(OneSeriesSampler):
-    warmup = 500
-    sweeps = 8
+    warmup = 250
+    sweeps = 10
+    parameter_moves = 3
+    path_moves = 0
+    interweaves = True
 
     def log_joint(self, params: Params, path: Path) -> Float[Array, ""]:
         log_v = 2 * path[:, 0]
@@ -62,6 +69,14 @@ class ShortRateGibbs(OneSeriesSampler):
     def own_moves(
         self, key: PRNGKeyArray, params: Params, state: State, adapting: Array
     ) -> tuple[State, Info]:
+        block_key, walk_key = jax.random.split(key)
+        state, blocks = self.variance_blocks(block_key, params, state, adapting)
+        state, dates = self.single_dates(walk_key, params, state)
+        return state, {"accept_blocks": blocks, "accept_states": dates}
+
+    def variance_blocks(
+        self, key: PRNGKeyArray, params: Params, state: State, adapting: Array
+    ) -> tuple[State, Array]:
         jump_key, path_key = jax.random.split(key)
         rates, log_v = self.target.data.yields[:, 0], 2 * state.path[:, 0]
         chance = self.model.jumps_given(params, rates, jnp.exp(log_v[1:-1]))[0]
@@ -76,7 +91,32 @@ class ShortRateGibbs(OneSeriesSampler):
         log_v, own, rate = update_variance(
             path_key, process, (observation, y, inputs), log_v, state, adapting
         )
-        return state._replace(path=log_v[:, None] / 2, own=own), {"accept_blocks": rate}
+        return state._replace(path=log_v[:, None] / 2, own=own), rate
+
+    def single_dates(self, key: PRNGKeyArray, params: Params, state: State) -> tuple[State, Array]:
+        """Random walks in `s`, at even and odd dates in turn. They trade jumps for volatility."""
+        process, rates = self.model.variance_process(params), self.target.data.yields[:, 0]
+
+        def terms(s: Array) -> tuple[Array, Array]:
+            fit = jnp.pad(self.model.change_log_densities(params, rates, s[1:-1] ** 2), 1)
+            return fit - jnp.log(s), process.log_densities(2 * jnp.log(s))
+
+        def walk(carry: tuple, turn: tuple[Array, ...]) -> tuple[tuple, Array]:
+            (s, own, link), mine = carry, np.arange(len(carry[0])) % 2 == turn[0]
+            steps, uniforms = (jnp.repeat(x, 2)[: len(s)] for x in turn[1])
+            proposed = jnp.where(mine, jnp.abs(s + 3 * params["shock_sd"] * (steps - 0.5)), s)
+            new_own, new_link = terms(proposed)
+            gain = new_link - link
+            chance = metropolis.acceptance(new_own - own + gain + jnp.append(gain[1:], 0.0))
+            taken = mine & (uniforms < chance)
+            s, own = metropolis.choose(taken, (proposed, new_own), (s, own))
+            link = jnp.where(taken | jnp.append(False, taken[:-1]), new_link, link)
+            return (s, own, link), chance.mean(where=mine)
+
+        s = jnp.exp(state.path[:, 0])
+        random = jax.random.uniform(key, (2 * _WALKS, 2, (len(s) + 1) // 2))
+        (s, _, _), chances = lax.scan(walk, (s, *terms(s)), (np.arange(2 * _WALKS) % 2, random))
+        return state._replace(path=jnp.log(s)[:, None]), chances.mean()
 
     def record(self, key: PRNGKeyArray, state: State) -> Record:
         params, rates = self.params(state), self.target.data.yields[:, 0]

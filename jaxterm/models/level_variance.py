@@ -46,7 +46,7 @@ class LevelVarianceModel(Model):
 
     def filter(self, params: Params, panel: YieldPanel) -> FilterResult:
         params = self._checked(params, panel)
-        return kalman(super().state_space(params, panel), panel.yields, self._slopes(params, panel))
+        return kalman(super().state_space(params, panel), panel.yields, self.slopes(params, panel))
 
     def state_space(self, params: Params, panel: YieldPanel) -> StateSpace:
         """The Gaussian model whose Kalman filter on this panel is the quasi-likelihood's."""
@@ -61,7 +61,7 @@ class LevelVarianceModel(Model):
         params = self._checked(params, panel)
         ssm, time = super().state_space(params, panel), None if panel.frequency else 0
         shock = jax.vmap(with_level_variance, (time, time, 0))(
-            ssm.shock.moments(), self._slopes(params, panel), levels
+            ssm.shock.moments(), self.slopes(params, panel), levels
         )
         return ssm._replace(shock=shock)
 
@@ -70,7 +70,8 @@ class LevelVarianceModel(Model):
         slope = self.variance_slope(params, step)
         return predict(state, transition, with_level_variance(shock.moments(), slope, state.mean))
 
-    def _slopes(self, params: Params, panel: YieldPanel) -> Float[Array, "*time d d d"]:
+    def slopes(self, params: Params, panel: YieldPanel) -> Float[Array, "*time d d d"]:
+        """`variance_slope` on the panel's dates."""
         if panel.frequency:
             return self.variance_slope(params, panel.step)
         return jax.vmap(self.variance_slope, (None, 0))(params, panel.step)

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import logsumexp
+from scipy.stats import multivariate_normal
 
 import jaxterm as jt
 
@@ -126,3 +127,35 @@ def central_difference(function, x, step=1e-5):
     """The Jacobian of `function` at the vector `x`, with the derivatives along the last axis."""
     columns = [(function(x + e) - function(x - e)) / (2 * step) for e in step * np.eye(len(x))]
     return np.stack(columns, -1)
+
+
+def chen_scott(model, params, panel):
+    """The CIR quasi-likelihood by a textbook filter, on a grid with no missing cell."""
+    kappa, beta, sigma = (params[k] for k in ("mean_reversion", "mean_level", "volatility"))
+    offset, loading = map(np.asarray, model.pricing(params, panel.maturities))
+    decay, total = np.exp(-kappa * panel.step), 0.0
+    mean, cov = beta, np.diag(beta * sigma**2 / (2 * kappa))
+    for y in panel.yields:
+        shock = (
+            sigma**2 * (1 - decay) / kappa * ((1 - decay) * beta / 2 + decay * np.maximum(mean, 0))
+        )
+        mean, cov = beta + decay * (mean - beta), np.outer(decay, decay) * cov + np.diag(shock)
+        spread = loading @ cov @ loading.T + params["noise_sd"] ** 2 * np.eye(len(y))
+        total += multivariate_normal.logpdf(y, offset + loading @ mean, spread)
+        gain = np.linalg.solve(spread, loading @ cov).T
+        mean, cov = mean + gain @ (y - offset - loading @ mean), cov - gain @ loading @ cov
+    return total
+
+
+def grid_smoother(first, transitions, likelihoods):
+    """The log-likelihood and each date's smoothed probabilities, for a chain on a grid."""
+    forward, total = [], 0.0
+    for likelihood in likelihoods:
+        joint = (forward[-1] @ transitions if forward else first) * likelihood
+        total += np.log(joint.sum())
+        forward.append(joint / joint.sum())
+    smoothed = [forward[-1]]
+    for filtered in forward[-2::-1]:
+        ahead = np.maximum(filtered @ transitions, 1e-300)
+        smoothed.insert(0, filtered * (transitions @ (smoothed[0] / ahead)))
+    return total, np.array(smoothed)

@@ -62,7 +62,7 @@ class Knots(NamedTuple):
     @classmethod
     def at(cls, centres: Float[Array, "K N"]) -> "Knots":
         """Kernels that add up to about one, and a faint wide one that lets outliers return."""
-        gaps, span = jnp.gradient(centres, axis=0), centres[-1:] - centres[:1]
+        gaps, span = jnp.asarray(jnp.gradient(centres, axis=0)), centres[-1:] - centres[:1]
         return cls(
             jnp.concatenate([centres, centres[len(centres) // 2][None]]),
             jnp.concatenate([_KERNEL_WIDTH * gaps, span / 2]),
@@ -131,8 +131,8 @@ def update_path(
     sums, old = weigh(path)
     chosen = (sums[:-1] < (uniforms[0, 1:] * sums[-1])[None]).sum(0)
     blocks, place = jnp.divmod(dates + (uniforms[0, 0] * length).astype(int) + 1, length)
-    given = jax.tree.map(lambda x: x[chosen, dates], (knots, seen, later))
-    proposed = _propose(path_key, equations, *given, jnp.where(place == 0, path, jnp.nan))
+    linear = jax.tree.map(lambda x: x[chosen, dates], (knots, seen, later))
+    proposed = _propose(path_key, equations, jnp.where(place == 0, path, jnp.nan), *linear)
     log_ratios = jax.ops.segment_sum(weigh(proposed)[1] - old, blocks, len(path) + 1, True)
     moved, rates = metropolis.decide_with(uniforms[1][blocks], log_ratios[blocks], proposed, path)
     return moved, rates.mean()
@@ -183,10 +183,10 @@ def _linearised(function: Callable, centres: Float[Array, "K N"], inputs: Any) -
 def _propose(
     key: PRNGKeyArray,
     equations: Equations,
+    held: Scalars,
     kernel: Knots,
     seen: _Linear,
     later: _Linear,
-    held: Scalars,
 ) -> Scalars:
     """A draw from the linear model of the chosen knots, through the states that are `held`."""
     missing = jnp.isnan(equations.y)
@@ -195,23 +195,16 @@ def _propose(
     variance = 1 / ((weight * seen.slope).sum(1) + kernel.widths**-2)
     value = variance * (pull + kernel.centres / kernel.widths**2)
     free = jnp.isnan(held)
-    ssm = _scalar_state_space(
-        equations.first, *(x[:-1] for x in later), jnp.where(free, variance, 0)
+    # A step with no memory leads into the first date, and gives it the law `first`.
+    into = (equations.first[0], 0.0, equations.first[1])
+    drift, slope, spread = (jnp.append(a, b[:-1]) for a, b in zip(into, later, strict=True))
+    ssm = StateSpace(
+        Gaussian(jnp.zeros(1), jnp.ones((1, 1))),
+        slope[:, None, None],
+        Gaussian(drift[:, None], spread[:, None, None]),
+        jnp.ones((1, 1)),
+        jnp.where(free, variance, 0.0)[:, None],
+        jnp.zeros(1),
     )
     drawn = draw_path(key, ssm, jnp.where(free, value, held)[:, None])[1:, 0]
     return jnp.where(free, drawn, held)
-
-
-def _scalar_state_space(
-    first: tuple[Any, Any], drift: Array, slope: Array, variance: Array, noise_var: Scalars
-) -> StateSpace:
-    """A directly observed scalar state, whose first date has the mean and variance `first`."""
-    drift, variance = jnp.append(first[0], drift), jnp.append(first[1], variance)
-    return StateSpace(
-        Gaussian(jnp.zeros(1), jnp.ones((1, 1))),
-        jnp.append(0.0, slope)[:, None, None],
-        Gaussian(drift[:, None], variance[:, None, None]),
-        jnp.ones((1, 1)),
-        noise_var[:, None],
-        jnp.zeros(1),
-    )

@@ -101,7 +101,7 @@ class SingleMove(Sampler):
             )
             return metropolis.decide(accept_key, log_ratio, (proposed, density), current)
 
-        turns = (np.argwhere(free), jax.random.split(key, free.sum()))
+        turns = (jnp.array(np.argwhere(free)), jax.random.split(key, free.sum()))
         (table, density), rates = lax.scan(update, (table, self._log_density(state, table)), turns)
         rates = jnp.zeros(free.shape).at[np.nonzero(free)].set(rates)
         info = {f"accept_{name}": rates[i] for i, name in enumerate(_NAMES) if free[i].any()}

@@ -106,6 +106,6 @@ def _one_factor(
         touched = taken | jnp.append(False, taken[:-1])
         return (jnp.where(taken, proposed, w), jnp.where(touched, new, old)), probability
 
-    turns = (np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1]))
+    turns = (jnp.array([0, 0, 1, 1]), jnp.array([0, 1, 0, 1]))
     (w, _), rates = lax.scan(update, (start, terms(start)), turns)
     return w, rates[0] + rates[1]

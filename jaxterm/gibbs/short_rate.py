@@ -115,7 +115,7 @@ class ShortRateGibbs(OneSeriesSampler):
 
         s = jnp.exp(state.path[:, 0])
         random = jax.random.uniform(key, (2 * _WALKS, 2, (len(s) + 1) // 2))
-        (s, _, _), chances = lax.scan(walk, (s, *terms(s)), (np.arange(2 * _WALKS) % 2, random))
+        (s, _, _), chances = lax.scan(walk, (s, *terms(s)), (jnp.arange(2 * _WALKS) % 2, random))
         return state._replace(path=jnp.log(s)[:, None]), chances.mean()
 
     def record(self, key: PRNGKeyArray, state: State) -> Record:

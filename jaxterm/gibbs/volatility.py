@@ -45,8 +45,10 @@ class VolatilityGibbs(OneSeriesSampler):
 
     def transport(self, params: Params, guide: Sites) -> Transport:
         y, variance = guide.observations(least=1e-4)
-        dynamics = self.model.dynamics(params, 1.0)
-        ssm = StateSpace(*dynamics, jnp.ones((1, 1)), variance[:, None], jnp.zeros(1))
+        initial, transition, shock = self.model.dynamics(params, 1.0)
+        ssm = StateSpace(
+            initial, transition, shock, jnp.ones((1, 1)), variance[:, None], jnp.zeros(1)
+        )
         return Transport.of(ssm, y, (None,))
 
     def own_tuning(self, params: Params, path: Path) -> mixture.Tuning:

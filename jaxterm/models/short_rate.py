@@ -30,7 +30,8 @@ from jaxterm.numerics.arrays import is_concrete
 from jaxterm.numerics.constraints import Interval, Positive, Real
 from jaxterm.numerics.priors import Beta, LogNormal, Normal
 
-Rates, Changes = Float[Array, " T"], Float[Array, " T-1"]
+Rates = Float[Array, " T"]
+Changes = Float[Array, " T-1"]
 
 _SIMULATED_RANGE = (1e-8, 10.0)
 """Near zero the steps of the log rate grow without limit, so simulation keeps it within this."""

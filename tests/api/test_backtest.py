@@ -1,0 +1,54 @@
+import logging
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import jaxterm as jt
+from tests.cases import simulated
+
+MODEL, _, _, PANEL = simulated("vasicek", 120)
+
+
+def run(panel=PANEL, **options):
+    return jt.backtest(MODEL, panel, "2008-12", (1, 3), starts=2, **options)
+
+
+def test_no_future_data_leak():
+    changed = PANEL.yields.copy()
+    changed[112:] += np.random.default_rng(0).normal(0, 0.003, changed[112:].shape)
+    one, other = run(), run(PANEL.with_yields(changed))
+    pd.testing.assert_frame_equal(one.refits.iloc[:5], other.refits.iloc[:5], check_exact=True)
+    early = one.forecasts.index.get_level_values("origin") <= PANEL.dates[111]
+    for column in ("forecast", "random_walk"):
+        np.testing.assert_array_equal(one.forecasts[column][early], other.forecasts[column][early])
+    assert not one.refits.iloc[5].equals(other.refits.iloc[5])
+
+
+def test_a_rolling_window_equals_a_fit_on_those_dates():
+    tested = run(window=80, every=4)
+    origin = tested.refits.index[1]
+    fit = jt.fit(MODEL, PANEL.select(PANEL.dates[32], origin), starts=2)
+    fan, rows = fit.forecast(3, paths=10).iloc[-1], tested.forecasts.loc[origin].loc[3]
+    np.testing.assert_allclose(rows["forecast"], fan["mean"], atol=1e-6)
+    np.testing.assert_array_equal(rows["observed"], PANEL.yields[114])
+    np.testing.assert_array_equal(rows["random_walk"], PANEL.yields[111])
+    score = stats.norm.logpdf(rows["observed"], fan["mean"], fan["sd"])
+    np.testing.assert_allclose(rows["log_score"], score, atol=1e-3)
+
+
+def test_the_summary_scores_the_random_walk_and_windows_compile_nothing(caplog):
+    run(every=20)
+    with jax.log_compiles(), caplog.at_level(logging.WARNING):
+        row = run().summary().loc[3, "1Y"]
+    assert not [record for record in caplog.records if "Compiling" in record.message]
+    changes = PANEL.yields[110:, 1] - PANEL.yields[107:-3, 1]
+    assert row["random_walk_rmse_bp"] == pytest.approx(1e4 * np.sqrt(np.mean(changes**2)))
+    assert row["forecasts"] == 10
+
+
+def test_nothing_to_forecast_is_named():
+    with pytest.raises(jt.InputError, match="nothing to forecast"):
+        jt.backtest(MODEL, PANEL, first="2030")

@@ -1,0 +1,97 @@
+"""Models with plausible parameters, and panels simulated from them."""
+
+import warnings
+from functools import cache
+
+import numpy as np
+
+import jaxterm as jt
+
+MATURITIES = [0.25, 1, 2, 5, 10]
+CASES = {
+    "mixture": (
+        jt.MixtureAffine(2, 2, mixed=(1,)),
+        {
+            "persistence": [0.99, 0.9],
+            "shock_sd": [[0.002, 0.002], [0.002, 0.008]],
+            "weights": [0.8, 0.2],
+            "risk_price": [-0.1, -0.4],
+            "mean_rate": 0.05,
+            "noise_sd": 5e-4,
+        },
+    ),
+    "vasicek": (
+        jt.Vasicek(2),
+        {
+            "mean_reversion": [0.15, 1.0],
+            "volatility": [0.01, 0.015],
+            "correlation": [[1, -0.4], [-0.4, 1]],
+            "risk_price": [-0.2, -0.3],
+            "mean_rate": 0.04,
+            "noise_sd": 5e-4,
+        },
+    ),
+    "cir": (
+        jt.CIR(1),
+        {
+            "mean_reversion": [0.4],
+            "mean_level": [0.05],
+            "volatility": [0.07],
+            "risk_price": [-0.15],
+            "noise_sd": 5e-4,
+        },
+    ),
+    "nelson-siegel": (
+        jt.NelsonSiegel(noise="common"),
+        {
+            "decay": 0.8,
+            "mean": [0.06, -0.015, 0.0],
+            "transition": [[0.95, 0.02, 0], [0, 0.9, 0.03], [0.02, 0, 0.8]],
+            "shock_cov": 1e-5 * np.array([[1, -0.2, 0.1], [-0.2, 2, 0], [0.1, 0, 5]]),
+            "noise_sd": 5e-4,
+        },
+    ),
+    "afns": (
+        jt.AFNS(),
+        {
+            "decay": 0.6,
+            "mean": [0.06, -0.02, -0.005],
+            "mean_reversion": [0.3, 0.6, 1.2],
+            "volatility": [0.006, 0.011, 0.025],
+            "noise_sd": 5e-4,
+        },
+    ),
+    "affine-volatility": (
+        jt.AffineVolatility(),
+        {
+            "mean_reversion": [1.0, 0.5],
+            "mean_variance": 2e-4,
+            "volatility": 0.006,
+            "risk_price": [-100.0, -50.0],
+            "mean_rate": 0.03,
+            "noise_sd": 5e-4,
+        },
+    ),
+}
+CASES = {
+    name: (model, {key: np.array(value, float) for key, value in params.items()})
+    for name, (model, params) in CASES.items()
+}
+
+
+def simulated(name, dates=300, seed=0):
+    """The model, its parameters, the factors and the panel."""
+    model, params = CASES[name]
+    return model, params, *model.simulate(seed, params, jt.YieldPanel.empty(dates, MATURITIES))
+
+
+@cache
+def fitted(name):
+    model, _, _, panel = simulated(name)
+    return jt.fit(model, panel, starts=2)
+
+
+def quietly(function, *args, **options):
+    """For runs that are too short to be trusted, and say so."""
+    with warnings.catch_warnings(action="ignore", category=jt.ResultWarning):
+        return function(*args, **options)

@@ -1,0 +1,113 @@
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxterm as jt
+from jaxterm import _settings, cli
+from tests.cases import simulated
+
+ONE_FACTOR = ["--model", "vasicek", "--factors", "1"]
+
+
+@pytest.fixture
+def run(capsys, monkeypatch, tmp_path):
+    """Runs the command in a folder that holds yields.csv, and gives its status and output."""
+    monkeypatch.setattr(_settings, "use_compilation_cache", lambda: None)
+    monkeypatch.chdir(tmp_path)
+    simulated("cir", 100)[3].to_frame().to_csv("yields.csv")
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as stopped:
+            cli.main(list(arguments))
+        return stopped.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_help_has_examples_and_imports_nothing_heavy():
+    code = "import sys, jaxterm.cli as c\ntry: c.app(['fit', '-h'])\nfinally: print(*sys.modules)"
+    words = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "Examples:" in words
+    assert not {"jax", "numpy", "pandas", "matplotlib"} & set(words)
+
+
+def test_fit_prints_and_saves_and_the_other_commands_take_the_saved_fit(run):
+    status, out, _ = run("fit", "yields.csv", *ONE_FACTOR, "--output", "fit.json")
+    fit = jt.load("fit.json")
+    assert (status, out) == (0, f"{fit}\n")
+    assert all(word in out for word in ("std_error", "AIC", "BIC", "Pricing errors"))
+
+    rows = json.loads(run("forecast", "fit.json", "--steps", "2", "--at", "7Y", "--json")[1])[
+        "rows"
+    ]
+    assert [row["mean"] for row in rows] == pytest.approx(
+        100 * fit.forecast(2, 7)["mean", "7Y"].to_numpy()
+    )
+
+    first, again, other = (run("simulate", "fit.json", "--seed", seed)[1] for seed in "112")
+    assert first == again != other
+    drawn = jt.read_yields(io.StringIO(first))
+    np.testing.assert_allclose(drawn.yields, fit.scenarios(1, 1, noise=True), rtol=1e-8)
+    assert f"{fit.aic:.2f}" in run("compare", "fit.json")[1]
+
+
+def test_selection_fixing_and_json(run):
+    options = ["--start", "2001", "--maturities", "3M,1Y,10", "--frequency", "quarterly"]
+    found = json.loads(
+        run("fit", "yields.csv", *ONE_FACTOR, *options, "--fix", "risk_price=0", "--json")[1]
+    )
+    assert found["panel"].startswith("30 quarterly dates from 2001-03-31")
+    assert (found["params"]["risk_price"], found["converged"]) == ([0], True)
+
+
+def test_par_yields_are_converted_and_it_says_so(run):
+    status, out, error = run("fit", "yields.csv", *ONE_FACTOR, "--kind", "par")
+    assert (status, "Converted" in error, "par yields" in out) == (0, True, False)
+
+
+def test_backtest_and_compare(run):
+    assert run("backtest", "yields.csv", *ONE_FACTOR, "--first", "2007-10", "-o", "b.csv")[0] == 0
+    assert pd.read_csv("b.csv")["forecasts"].tolist() == [6] * 5 + [1] * 5
+    rows = json.loads(
+        run("compare", "yields.csv", "--model", "vasicek,cir", "--factors", "1", "--json")[1]
+    )
+    assert [row["model"] for row in rows] == ["Vasicek(factors=1)", "CIR(factors=1)"]
+
+
+def test_sample_saves_and_warns_of_a_short_run(run):
+    plan = ["--draws", "20", "--warmup", "20", "--chains", "2", "-o", "posterior.nc"]
+    status, out, _ = run("sample", "yields.csv", "--model", "cir", *plan)
+    assert (status, "Warning: The effective sample size" in out) == (0, True)
+    assert jt.load("posterior.nc").draws["noise_sd"].shape == (2, 20)
+
+
+def test_inspect_shows_what_was_understood_and_keeps_names_inert(run, tmp_path):
+    found = json.loads(run("inspect", "yields.csv", "--json")[1])
+    assert (found["frequency"], found["cells"], found["maturities"][0]) == ("monthly", 500, "3M")
+    (tmp_path / "odd.csv").write_text("date,=cmd()\n2020-01-31,1.5\n2020-02-28,2.5")
+    assert run("inspect", "odd.csv", "-o", "tidy.csv")[0] == 0
+    assert (tmp_path / "tidy.csv").read_text().startswith("date,'=cmd()")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["fit", "absent.csv"], "Cannot read"),
+        (["fit", "--model", "hull"], "vasicek"),
+        (["fit", "--model", "afns", "--factors", "2"], "does not apply"),
+        (["fit", "--factors", "two"], "whole numbers"),
+        (["fit", "--fix", "decay"], "NAME=VALUE"),
+        (["sample", "-o", "absent/posterior.nc"], "Cannot write"),
+        (["fit", "yields.csv", "-o", "yields.csv"], "overwritten"),
+        (["fit", "--report", "."], "Cannot write"),
+    ],
+)
+def test_bad_input_is_one_message_and_status_2(run, arguments, message):
+    status, out, error = run(*arguments)
+    assert (status, out, error.count("\n")) == (2, "", 1)
+    assert message in error

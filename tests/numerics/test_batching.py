@@ -1,0 +1,80 @@
+import os
+import socket
+import subprocess
+import sys
+
+import jax
+import numpy as np
+import pytest
+
+import jaxterm as jt
+
+SCRIPT = """
+import sys
+import jax, jaxterm as jt, numpy as np
+if len(sys.argv) > 2:
+    address, rank = sys.argv[2], int(sys.argv[3])
+    jax.distributed.initialize(address, 2, rank, coordinator_bind_address=address)
+np.save(sys.argv[1], jt.replicate(lambda key: jax.random.normal(key, (2,)), 5, 101, chunk_size=4))
+print("devices", jax.device_count())
+"""
+
+
+def draw(key):
+    return {"pair": jax.random.normal(key, (2,)), "coin": jax.random.bernoulli(key)}
+
+
+def one_by_one(count):
+    keys = [jax.random.fold_in(jax.random.key(5), i) for i in range(count)]
+    return np.array([draw(key)["pair"] for key in keys])
+
+
+@pytest.mark.parametrize(("count", "chunk"), [(1, None), (101, None), (101, 1), (101, 7), (5, 64)])
+def test_results_depend_on_the_key_alone(count, chunk):
+    found = jt.replicate(draw, jax.random.key(5), count, chunk)
+    assert found["coin"].dtype == bool
+    np.testing.assert_allclose(found["pair"], one_by_one(count), rtol=1e-14)
+
+
+def test_a_second_call_traces_nothing():
+    traces = []
+
+    def counted(key):
+        traces.append(key)
+        return draw(key)
+
+    jt.replicate(counted, 0, 50)
+    before = len(traces)
+    jt.replicate(counted, 1, 5000)
+    assert len(traces) == before
+
+
+def test_the_progress_bar_goes_to_standard_error(capsys):
+    jt.replicate(draw, 0, 10, progress=True)
+    out, error = capsys.readouterr()
+    assert (out, "Replicating" in error) == ("", True)
+
+
+def test_three_devices_give_the_same_result(tmp_path):
+    command = [sys.executable, "-c", SCRIPT, tmp_path / "found.npy"]
+    assert b"devices 3" in subprocess.check_output(
+        command, env=os.environ | {"JAX_NUM_CPU_DEVICES": "3"}
+    )
+    np.testing.assert_allclose(np.load(tmp_path / "found.npy"), one_by_one(101), rtol=1e-14)
+
+
+def test_two_processes_give_the_same_result(tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    env = {name: value for name, value in os.environ.items() if "proxy" not in name.lower()}
+    commands = [
+        [sys.executable, "-c", SCRIPT, tmp_path / f"{i}.npy", address, str(i)] for i in (0, 1)
+    ]
+    processes = [subprocess.Popen(command, env=env, stdout=subprocess.PIPE) for command in commands]
+    try:
+        assert all(b"devices 2" in process.communicate(timeout=120)[0] for process in processes)
+    finally:
+        for process in processes:
+            process.kill()
+    for i in (0, 1):
+        np.testing.assert_allclose(np.load(tmp_path / f"{i}.npy"), one_by_one(101), rtol=1e-14)

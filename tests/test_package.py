@@ -1,0 +1,74 @@
+import ast
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import jaxterm as jt
+from jaxterm._settings import with_loop_threshold
+
+PACKAGE = Path(jt.__file__).parent
+LAYERS = [
+    "cli", "report", "api", "analysis", "gibbs", "inference", "models", "data", "filters",
+    "numerics", "errors", "_settings",
+]  # fmt: skip
+PUBLIC = """
+AFNS AffineDiffusion AffineVolatility Backtest Beta CIR Correlation Covariance Dirichlet Dynamics
+FilterResult Fit Gamma Gaussian GaussianMixture InputError Interval InverseGamma InverseWishart LKJ
+LogNormal Maximum MixtureAffine Model NelsonSiegel NonNegative NonlinearStateSpace Normal OnVariance
+Parameter Positive Posterior Real ResultWarning Samples ShortRateVolatility Simplex SmoothedStates
+Stable StateSpace Stationary StochasticVolatility Vasicek YieldPanel amf_filter
+auxiliary_mixture_smoother backtest compare example_yields fit gaussian_sum_filter kalman_filter
+kalman_smoother likelihood_ratio_test load log_bessel_i maximize noncentral_chi2_log_density nuts
+plot read_yields replicate sample sample_states simulate solve_riccati write_report
+"""
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("layer", LAYERS[:-2])
+def test_imports_run_one_way(layer):
+    for path in (PACKAGE / layer).rglob("*.py"):
+        for name in imports(path):
+            root, _, rest = name.partition(".")
+            if root == "jaxterm" and rest:
+                assert rest.split(".")[0] in LAYERS[LAYERS.index(layer) :], (path, name)
+            assert root != "matplotlib" or layer == "report", path
+            assert root != "jax" or layer != "data", path
+
+
+def test_the_public_names_are_these():
+    assert sorted(jt.__all__) == sorted(PUBLIC.split())
+    assert all(getattr(jt, name).__doc__ for name in jt.__all__)
+
+
+def test_experiments_use_the_public_names_only():
+    scripts = list((Path(__file__).parents[1] / "experiments").rglob("*.py"))
+    assert scripts
+    assert not [name for path in scripts for name in imports(path) if name.startswith("jaxterm.")]
+
+
+@pytest.mark.parametrize(("setting", "dtype"), [(None, "float64"), ("0", "float32")])
+def test_float64_is_on_unless_the_user_says_otherwise(setting, dtype):
+    env = {k: v for k, v in os.environ.items() if k != "JAX_ENABLE_X64"}
+    env |= {"JAX_ENABLE_X64": setting} if setting else {}
+    code = "import jax.numpy as jnp, jaxterm; print(jnp.ones(1).dtype)"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code], env=env, text=True).strip() == dtype
+    )
+
+
+def test_a_users_xla_flags_are_kept():
+    own = "--xla_dump_to=out --xla_backend_extra_options=a=1"
+    merged = with_loop_threshold(own)
+    assert merged.startswith("--xla_dump_to=out --xla_backend_extra_options=xla_cpu_small")
+    assert merged.endswith(",a=1")
+    assert with_loop_threshold(merged) == merged

@@ -63,8 +63,8 @@ def fit(
     from jaxterm.cli import inputs, outputs
 
     with outputs.Printer(out, data, report) as printer:
-        model, panel = inputs.problem(data, spec)
-        printer.result(jt.fit(model, panel, fixed=inputs.fixed(spec), starts=starts))
+        held, (model, panel) = inputs.fixed(spec), inputs.problem(data, spec)
+        printer.result(jt.fit(model, panel, fixed=held, starts=starts))
 
 
 @_command(

@@ -56,7 +56,7 @@ def propagate(
 
 def draw(key: PRNGKeyArray, law: Gaussian | GaussianMixture, count: int) -> Float[Array, "count d"]:
     """Independent draws. A law that varies over time gives one draw for each date."""
-    weights, means, covs = law.as_mixture()
+    weights, means, covs = map(jnp.asarray, law.as_mixture())
     components, size = means.shape[-2:]
     choice_key, normal_key = jax.random.split(key)
     roots = jnp.vectorize(psd_root, signature="(d,d)->(d,d)")(covs)

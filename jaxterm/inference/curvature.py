@@ -55,7 +55,9 @@ def curvature(target: Target, point: Point, basis: Matrix) -> Curvature:
         )
     # A smooth gradient changes by opposite amounts on the two sides. One that jumps does not.
     lopsided = basis.T @ (ahead.gradient + behind.gradient - 2 * point.gradient[:, None])
-    kinked, gradient, step = bool(np.abs(lopsided).max() > DIFFERENCE), point.gradient, DIFFERENCE
+    change = np.abs(basis.T @ (ahead.gradient - behind.gradient)).max()
+    kinked = bool(np.abs(lopsided).max() > max(DIFFERENCE, change / 10))
+    gradient, step = point.gradient, DIFFERENCE
     if kinked:
         around, step = np.column_stack([gradient, ahead.gradient, behind.gradient]), _ACROSS_KINKS
         gradient = around @ _shortest_average(basis.T @ around)

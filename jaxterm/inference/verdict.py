@@ -64,7 +64,8 @@ def examine(target: Target, point: Point, curvature: Curvature) -> tuple[Verdict
     gradient = curvature.gradient
     creep = np.abs(gradient @ directions[:, ~firm])
     expected = gradient @ covariance @ gradient / 2 + np.minimum(creep**2 / FLAT, creep).sum()
-    shortfall = max(expected, point.loss - best.loss)
+    # A likelihood without a maximum grows until rounding hides every further gain.
+    shortfall = max(expected, point.loss - best.loss, np.finfo(float).eps * abs(point.loss))
     return Verdict(point, curvature, covariance, loose, float(shortfall)), best
 
 
@@ -85,5 +86,10 @@ def _probe(
         return None, best
     level = np.abs(rises[:, 1:3]).max(1) < 100 * NEGLIGIBLE
     climbs = rises[:, 1:].max(1) > 100 * NEGLIGIBLE
+    # A coordinate can run off further than the probes reach, so look back at where it came from.
+    if level.all() and abs(along := point.z @ direction) > _PROBES[-1] / 2:
+        back = point_at(target, point.z - along * direction)
+        climbs[int(along > 0)] |= back.loss - point.loss > 100 * NEGLIGIBLE
+        best = min(best, back, key=lambda probe: probe.loss)
     one_sided = (level[0] and climbs[1]) or (level[1] and climbs[0])
     return ON_BOUND if one_sided else UNIDENTIFIED, best

@@ -167,7 +167,9 @@ class Model:
         """Factors and a panel drawn from the model, with the dates and holes of `panel`."""
         panel = self.prepare(panel)
         factors, yields = _simulate(self, as_key(key), self._checked(params, panel), panel)
-        return factors, panel.with_yields(np.asarray(yields) if is_concrete(yields) else yields)
+        if is_concrete(yields):
+            factors, yields = jax.device_get((factors, yields))
+        return factors, panel.with_yields(yields)
 
     def draw_start(self, key: PRNGKeyArray, params: Params, step: Step) -> Float[Array, " d"]:
         """The factors one step before the first date."""

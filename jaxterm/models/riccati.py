@@ -96,10 +96,9 @@ def _solve(model: AffineDiffusion, years: Array, steps: Array, ends: Array) -> P
         second = slope(y + h / 2 * first)
         third = slope(y + h / 2 * second)
         moved = y + h / 6 * (first + 2 * second + 2 * third + slope(y + h * third))
-        # This ratio estimates the local speed times the step. It passes the limit before a pole.
-        bend, change = (jnp.abs(x[:-1]).sum() for x in (third - second, second - first))
-        scale = jnp.abs(constant).sum() + jnp.abs(y).sum()
-        alive &= (2 * bend <= _STABLE * change + 1e-9 * scale) & (scale < 1e12)
+        # The trace is the sum of the squared local speeds, which pass any limit before a pole.
+        jacobian = jax.jacfwd(slope)(moved)
+        alive &= h**2 * jnp.abs((jacobian * jacobian.T).sum()) < _STABLE**2
         y = jnp.where(alive, moved, 0.0)
         return (y, alive), (y, alive)
 

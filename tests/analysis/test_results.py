@@ -21,7 +21,7 @@ def test_factor_bands_cover_the_true_factors():
     for kind in ("smoothed", "filtered", "predicted"):
         frame = result.factors(kind, (0.05, 0.95))
         assert list(frame["mean"]) == ["level", "slope", "curvature"]
-        assert ((frame["5%"] < truth) & (truth < frame["95%"])).mean(None) == pytest.approx(
+        assert ((frame["5%"] < truth) & (truth < frame["95%"])).mean(axis=None) == pytest.approx(
             0.9, abs=0.05
         )
 
@@ -42,10 +42,12 @@ def test_term_premium_is_the_yield_less_the_forecast_short_rate(name):
     result = known(name)
     shortest = 1 / 12 if name == "mixture" else 1e-7
     path = result.forecast(60, shortest, noise=False, paths=10)["mean"].iloc[:, 0]
-    rates = np.append(result.fitted(shortest).iloc[-1], path)
+    rates = np.append(result.fitted(shortest, "filtered").iloc[-1], path)
     average = rates[:-1].mean() if name == "mixture" else np.trapezoid(rates) / 60
-    premium = result.term_premium(5)["5Y"]
-    assert premium.iloc[-1] == pytest.approx(result.fitted(5).iloc[-1, 0] - average, abs=5e-6)
+    premium = result.term_premium(5, "filtered")["5Y"]
+    assert premium.iloc[-1] == pytest.approx(
+        result.fitted(5, "filtered").iloc[-1, 0] - average, abs=5e-6
+    )
     assert (premium.std() < 1e-9) == (name in ("mixture", "vasicek"))
 
 
@@ -72,7 +74,7 @@ def test_forecasts_follow_the_models_own_law():
     assert fan["99.9%"] - fan["0.1%"] > 2 * 3.7 * fan["sd"]
     panel = simulated("cir")[3]
     low = known("cir", panel=panel.with_yields(panel.yields - panel.yields[-1, 0]))
-    assert low.scenarios(0, 500, 6, of="factors").min(None) > 0
+    assert low.scenarios(0, 500, 6, of="factors").min(axis=None) > 0
 
 
 def test_scenarios_are_labelled_repeatable_and_have_the_forecasts_moments():

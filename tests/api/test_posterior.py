@@ -30,7 +30,7 @@ def test_draws_paths_and_outliers(posterior):
     assert 5 <= posterior.paths.shape[1] <= 10
     assert posterior.outlier_weights().idxmin() == posterior.panel.dates[30]
     assert posterior.params["decay"] == pytest.approx(0.8, abs=0.08)
-    assert np.abs(posterior.factors() - simulated("nelson-siegel", 80)[2]).median(None) < 1e-3
+    assert np.abs(posterior.factors() - simulated("nelson-siegel", 80)[2]).median(axis=None) < 1e-3
     assert 3 * 80 / 2 < posterior.dic()["p_d"] < 4 * 80
 
 
@@ -166,4 +166,4 @@ def test_exact_zero_returns_are_fine():
     posterior = quietly(jt.sample, model, returns, 0, chains=2, draws=200, warmup=200)
     assert (returns == 0).sum() > 5
     assert posterior.params["mean"] == pytest.approx(-9, abs=0.6)
-    assert posterior.forecast(5, paths=500)["sd"].max(None) < 0.03
+    assert posterior.forecast(5, paths=500)["sd"].max(axis=None) < 0.03

@@ -44,11 +44,11 @@ def test_dates_on_no_grid_keep_their_gaps():
 def test_selection_takes_each_periods_last_observation():
     panel = panel_on(pd.date_range("2020-01-01", "2020-04-10"))
     weekdays = panel.select(frequency="daily")
-    assert weekdays.dates.dayofweek.max() == 4
+    assert weekdays.dates.day_of_week.max() == 4
     monthly = weekdays.select(end="2020-03", frequency="monthly")
     assert monthly.dates.day.tolist() == [31, 28, 31]
     assert monthly.yields[:, 0].tolist() == [0.030, 0.058, 0.090]
-    assert set(weekdays.select(frequency="weekly").dates.dayofweek) == {4}
+    assert set(weekdays.select(frequency="weekly").dates.day_of_week) == {4}
 
 
 def test_selection_of_years_and_maturities():
@@ -98,5 +98,6 @@ def test_bootstrapped_treasury_yields_are_near_the_gsw_curve(data):
     par = jt.read_yields(data / "us_cmt_daily.csv", kind="par").select("2002", "2019")
     theirs = jt.read_yields(data / "gsw_zero_daily.csv").to_frame()
     gaps = (par.to_zero().to_frame() - theirs)[["1Y", "2Y", "5Y", "7Y", "10Y"]].abs().mean()
-    assert gaps.max() < 0.12
+    assert gaps[:-1].max() < 0.05
+    # The newest ten-year note trades rich, and GSW leave it out, so a gap remains there.
     assert gaps["10Y"] < (par.to_frame() - theirs)["10Y"].abs().mean()

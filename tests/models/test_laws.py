@@ -87,7 +87,9 @@ def test_log_likelihood_takes_jit_grad_and_vmap():
     values, slopes = jax.jit(jax.vmap(jax.value_and_grad(model.log_likelihood), (0, None)))(
         stacked, panel
     )
-    assert (values[1] - values[0]) / 1e-9 == pytest.approx(slopes["noise_sd"].mean(), rel=1e-3)
+    assert (values[1] - values[0]) / 1e-9 == pytest.approx(
+        float(slopes["noise_sd"].mean()), rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(

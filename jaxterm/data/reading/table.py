@@ -131,8 +131,8 @@ def _is_header(cells: np.ndarray) -> bool:
 def _date_columns(sheet: Sheet) -> list[tuple[int, int]]:
     """The columns that are mostly dates, each after its count of them, fullest first."""
     count = len(sheet.cells)
-    rows = np.unique([*range(min(count, _SAMPLE_ROWS)), *np.linspace(0, count - 1, _SAMPLE_ROWS)])
-    sample = sheet.cells[rows.astype(int) if count else [], :300]
+    rows = {*range(min(count, _SAMPLE_ROWS)), *range(0, count, count // _SAMPLE_ROWS + 1)}
+    sample = sheet.cells[sorted(rows), :300]
     found: dict[bool, list[tuple[int, int]]] = {True: [], False: []}
     for column, cells in enumerate(sample.T):
         dates = [date for date in each_distinct(as_written, cells) if date]

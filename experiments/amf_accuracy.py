@@ -1,0 +1,219 @@
+"""How accurate is AMF(k)? Three Monte Carlo studies, each over the same grid of designs.
+
+The base design is close to Lemke's two-factor mixture. The others change one thing: the ratio of
+the variances, the rare component's weight or mean, or the noise. With --data (the file
+us_zero_spliced_monthly.csv), the base design is estimated from it.
+"""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+import samples
+from harness import Experiment, run, show
+from jax.tree_util import Partial
+from scipy.special import ndtri
+
+import jaxterm as jt
+
+MATURITIES = [0.25, 0.5, 1, 5, 10]
+MODEL = jt.MixtureAffine(2, 2, mixed=(1,), priced=(1,), skewed=True, max_variance_ratio=1000)
+GAUSSIAN = jt.MixtureAffine(2, 1, priced=(1,))
+BASE = {
+    "persistence": [0.99, 0.95],
+    "sd": [0.0031, 0.0058],
+    "ratio": 26,
+    "weight": 0.14,
+    "skew": 0.0,
+    "noise": 0.0019,
+}
+CHANGES = [
+    ("ratio", 5),
+    ("ratio", 100),
+    ("weight", 0.03),
+    ("weight", 0.4),
+    ("skew", 1.5),
+    ("noise", 0.0005),
+    ("noise", 0.008),
+    ("noise", 0.03),
+]
+FILTERS = {"Kalman": jt.kalman_filter} | {
+    f"AMF({k})": partial(jt.amf_filter, k=k) for k in (1, 2, 3, 4)
+}
+REFERENCE_DEGREE = 7
+
+
+def parameters(design: dict) -> dict[str, np.ndarray]:
+    """`sd` is each shock's overall size without skew, and `skew` the rare mean in those units."""
+    weight, sd = design["weight"], design["sd"]
+    calm = sd[1] / np.sqrt(1 - weight + weight * design["ratio"])
+    params = {
+        "persistence": design["persistence"],
+        "shock_sd": [[sd[0], calm], [sd[0], calm * np.sqrt(design["ratio"])]],
+        "weights": [1 - weight, weight],
+        "shock_mean": [[0, design["skew"] * sd[1]]],
+        "risk_price": [0, -0.4],
+        "mean_rate": 0.06,
+        "noise_sd": design["noise"],
+    }
+    return {name: np.array(value, float) for name, value in params.items()}
+
+
+def estimated_design(experiment: Experiment) -> dict:
+    panel = samples.lemke(experiment).select(maturities=MATURITIES)
+    found = jt.fit(jt.MixtureAffine(2, 2, mixed=(1,), priced=(1,)), panel).params
+    variances, weights = found["shock_sd"] ** 2, found["weights"]
+    return BASE | {
+        "persistence": found["persistence"],
+        "sd": np.sqrt(weights @ variances),
+        "ratio": variances[1, 1] / variances[0, 1],
+        "weight": weights[1],
+        "noise": found["noise_sd"],
+    }
+
+
+def state_space(design: dict, dates: int) -> jt.StateSpace:
+    return MODEL.state_space(parameters(design), jt.YieldPanel.empty(dates, MATURITIES))
+
+
+def against_exact(ssm: jt.StateSpace, key: jax.Array) -> dict:
+    """Over data from the model, the mean log-likelihood gap is the KL divergence."""
+    y = jt.simulate(key, ssm, 10)[1]
+    exact = jt.gaussian_sum_filter(ssm, y)
+    sd = jnp.sqrt(jnp.diagonal(exact.filtered.cov, axis1=1, axis2=2))
+
+    def errors(found: jt.FilterResult) -> dict:
+        gap = exact.log_likelihood - found.log_likelihood
+        return {
+            "state error": jnp.abs((found.filtered.mean - exact.filtered.mean) / sd).mean(),
+            "likelihood error": jnp.abs(gap),
+            # exp(-gap) has mean one, so this has the gap's mean with far less variance.
+            "KL divergence": gap + jnp.expm1(-gap),
+        }
+
+    return {name: errors(method(ssm, y)) for name, method in FILTERS.items()}
+
+
+def against_truth(ssm: jt.StateSpace, key: jax.Array) -> dict:
+    states, y = jt.simulate(key, ssm, 444)
+    best = jt.amf_filter(ssm, y, REFERENCE_DEGREE)
+    least = ((best.filtered.mean - states) ** 2).mean()
+
+    def errors(found: jt.FilterResult) -> dict:
+        return {
+            "rmse, bp": 1e4 * jnp.sqrt(((found.filtered.mean - states) ** 2).mean()),
+            "excess mse, %": 100 * (((found.filtered.mean - states) ** 2).mean() / least - 1),
+            "distance, bp": 1e4
+            * jnp.sqrt(((found.filtered.mean - best.filtered.mean) ** 2).mean()),
+            "likelihood gap": best.log_likelihood - found.log_likelihood,
+        }
+
+    return {name: errors(method(ssm, y)) for name, method in FILTERS.items()}
+
+
+def study(title: str, one: Callable, designs: dict, dates: int, count: int) -> pd.DataFrame:
+    """Print each measure's mean and Monte Carlo error, and give the means."""
+    frames = {}
+    for design, values in designs.items():
+        found = jt.replicate(Partial(one, state_space(values, dates)), 0, count)
+        frames[design] = pd.concat({name: pd.DataFrame(found[name]) for name in FILTERS}, axis=1)
+    means, errors = (
+        pd.DataFrame({k: how(x) for k, x in frames.items()}).T
+        for how in (pd.DataFrame.mean, pd.DataFrame.sem)
+    )
+    text = (means.map("{:.3g}".format) + errors.map(" ({:.1g})".format)).swaplevel(axis=1)
+    for measure in text.columns.unique(0):
+        show(f"{title}: {measure} (Monte Carlo error), {count} replications", text[measure])
+    return means.swaplevel(axis=1)
+
+
+def costs(ssm: jt.StateSpace) -> pd.Series:
+    """Microseconds for the log-likelihood of 444 dates."""
+    y, found = jt.simulate(0, ssm, 444)[1], {}
+    for name, method in FILTERS.items():
+        compiled, times = jax.jit(lambda ssm, y, method=method: method(ssm, y).log_likelihood), []
+        for _ in range(50):
+            start = time.perf_counter()
+            compiled(ssm, y).block_until_ready()
+            times.append(time.perf_counter() - start)
+        found[name] = 1e6 * min(times)
+    return pd.Series(found)
+
+
+def refit_both(estimators: tuple, truth: dict, blank: jt.YieldPanel, key: jax.Array) -> list:
+    panel = MODEL.simulate(key, truth, blank)[1]
+    return [estimator(panel) for estimator in estimators]
+
+
+def estimator_table(design: dict, count: int) -> pd.DataFrame:
+    """For the parameters that mean the same in both models."""
+    truth, blank = parameters(design), jt.YieldPanel.empty(444, MATURITIES)
+    pilot = MODEL.simulate(1, truth, blank)[1]
+    fixed = {"shock_mean": [[0, np.nan if design["skew"] else 0]]}
+    fits = {
+        "AMF(1)": jt.fit(MODEL, pilot, truth, fixed, 1),
+        "Gaussian": jt.fit(GAUSSIAN, pilot, starts=1),
+    }
+    one = Partial(refit_both, tuple(fit.estimator() for fit in fits.values()), truth, blank)
+    entries = {
+        "persistence[0]": ("persistence", 0),
+        "persistence[1]": ("persistence", 1),
+        "shock_sd[0]": ("shock_sd", 0),
+        "noise_sd": ("noise_sd", 0),
+    }
+    rows = {}
+    for name, found in zip(fits, jt.replicate(one, 0, count, chunk_size=1), strict=True):
+        for label, (key, i) in entries.items():
+            values, errors = (x[key].reshape(count, -1)[found.converged, i] for x in found[:2])
+            miss, root = values - truth[key].ravel()[i], np.sqrt(len(values))
+            rmse, covered = np.sqrt(np.mean(miss**2)), np.abs(miss) < ndtri(0.975) * errors
+            rows[label, name] = {
+                "bias": miss.mean(),
+                "bias error": miss.std() / root,
+                "rmse": rmse,
+                "rmse error": np.std(miss**2) / (2 * rmse * root),
+                "95% coverage": covered.mean(),
+                "coverage error": covered.std() / root,
+                "converged": len(values),
+            }
+    return pd.DataFrame(rows).T.sort_index()
+
+
+def main(experiment: Experiment) -> None:
+    base = BASE if experiment.options.data is None else estimated_design(experiment)
+    changes = CHANGES[-1:] if experiment.quick else CHANGES
+    designs = {"base": base} | {
+        f"{name} {value:g}": base | {name: value} for name, value in changes
+    }
+    counts = (32, 16, 8) if experiment.quick else (4000, 300, 500)
+    short = study("10 dates, against the exact filter", against_exact, designs, 10, counts[0])
+    title = f"444 dates, against the true states and AMF({REFERENCE_DEGREE})"
+    long = study(title, against_truth, designs, 444, counts[1])
+    cost = costs(state_space(base, 444))
+    show("Microseconds for one log-likelihood of 444 dates", cost.to_frame("cost").T)
+    with experiment.figure("amf-accuracy", 1, 2) as (left, right):
+        for design in designs:
+            left.semilogy(list(FILTERS), short["KL divergence"].loc[design].clip(1e-16), "o-")
+            right.loglog(cost, long["distance, bp"].loc[design], "o-", label=design)
+        left.set(title="10 dates: KL divergence from the exact filter")
+        right.set(
+            title=f"444 dates: distance from AMF({REFERENCE_DEGREE})",
+            xlabel="microseconds",
+            ylabel="basis points",
+        )
+    for design in (
+        ("base",) if experiment.quick else ("base", "ratio 100", "skew 1.5", "noise 0.008")
+    ):
+        show(
+            f"Estimators, {design}: {counts[2]} fits of 444 dates",
+            estimator_table(designs[design], counts[2]),
+            3,
+        )
+
+
+if __name__ == "__main__":
+    run(main, __doc__)

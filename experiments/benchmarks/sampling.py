@@ -1,0 +1,108 @@
+"""Effective draws a second of the worst parameter, and the time that default settings take."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import samples
+from blackjax.diagnostics import ess_bulk
+from harness import Experiment, show
+
+import jaxterm as jt
+from benchmarks import baselines
+from benchmarks.timing import seconds
+
+
+def ours(experiment: Experiment, *problem: Any, **options: Any) -> baselines.Timed:
+    """One chain after warm-up, like the baselines. The summary's compilation is left out."""
+    draws = 30 if experiment.quick else options.get("draws", 2000)
+    begun = jt.sample(
+        *problem[:2], 0, *problem[2:], **options | experiment.plan | {"chains": 1, "draws": 8}
+    )
+    begun.resume(draws)
+    elapsed, posterior = seconds(lambda: begun.resume(draws))
+    columns = np.concatenate(
+        [x.reshape(1, draws + 8, -1) for x in posterior.draws.values()], axis=2
+    )
+    return elapsed, columns[..., np.ptp(columns, axis=(0, 1)) > 0]
+
+
+def rate(timed: baselines.Timed) -> float:
+    return float(np.min(ess_bulk(timed[1]))) / timed[0]
+
+
+def samplers(experiment: Experiment) -> None:
+    warnings.simplefilter("ignore")
+    shrink = 20 if experiment.quick else 1
+    weekly, monthly = samples.babbs_nowman(experiment), samples.diebold_li(experiment)
+    short_end, returns = samples.mcculloch_kwon(experiment), samples.pound_dollar(experiment)
+    volatility = ours(
+        experiment,
+        jt.StochasticVolatility(False),
+        returns,
+        priors=samples.VOLATILITY_PRIORS,
+        draws=8000,
+    )
+    pairs = {
+        "NUTS, Vasicek / stock NUTS over dynamax": (
+            ours(experiment, jt.Vasicek(2), weekly),
+            baselines.vasicek_nuts_over_dynamax(jt.fit(jt.Vasicek(2), weekly), 300 // shrink),
+        ),
+        "Nelson-Siegel t / the paper's scheme": (
+            ours(experiment, jt.NelsonSiegel("t"), monthly),
+            baselines.papers_student_t(jt.fit(jt.NelsonSiegel(), monthly), 8000 // shrink),
+        ),
+        "two-factor CIR / single-move": (
+            ours(experiment, jt.CIR(2), short_end),
+            ours(experiment, jt.CIR(2), short_end, "single-move"),
+        ),
+        "volatility / single-move": (
+            volatility,
+            baselines.volatility_single_move(returns, 300_000 // shrink),
+        ),
+        "volatility / non-centred NUTS": (
+            volatility,
+            baselines.volatility_nuts(returns, 2000 // shrink),
+        ),
+    }
+    rows = {name: list(map(rate, pair)) for name, pair in pairs.items()}
+    table = pd.DataFrame(rows, ["jaxterm", "baseline"]).T
+    table["ratio"] = table["jaxterm"] / table["baseline"]
+    show("Effective draws a second, worst parameter, one chain after warm-up", table, 4)
+
+
+def defaults(experiment: Experiment) -> None:
+    warnings.simplefilter("ignore")
+    monthly, short_end = (
+        samples.diebold_li(experiment).select(end="2000-07"),
+        samples.mcculloch_kwon(experiment),
+    )
+    mixture = jt.MixtureAffine(2, 2, mixed=(1,), priced=(1,))
+    problems = [
+        (jt.StochasticVolatility(False), samples.pound_dollar(experiment)),
+        (mixture, samples.lemke(experiment).select(maturities=[0.25, 0.5, 1, 5, 10])),
+        *(
+            (jt.NelsonSiegel(errors), monthly)
+            for errors in ("normal", "t", "slash", "variance-gamma")
+        ),
+        *((jt.CIR(factors), short_end) for factors in (1, 2)),
+        (jt.ShortRateVolatility(), samples.federal_funds(experiment)[:1500]),
+        (jt.AffineVolatility(), samples.constant_maturity(experiment)),
+    ]
+    rows = {}
+    for model, panel in problems[: 1 if experiment.quick else None]:
+        elapsed, posterior = seconds(lambda a=model, b=panel: jt.sample(a, b, 0, **experiment.plan))
+        table = posterior.summary()
+        rows[str(model)] = {
+            "seconds": round(elapsed),
+            "least ESS": round(table[["ess_bulk", "ess_tail"]].min(axis=None)),
+            "R-hat": table["r_hat"].max(),
+            "divergences": posterior.divergences,
+            "acceptance": ", ".join(
+                f"{k} {np.mean(x):.2f}" for k, x in posterior.acceptance.items()
+            ),
+        }
+    show(
+        "jt.sample with default settings, compiling included", pd.DataFrame.from_dict(rows, "index")
+    )

@@ -1,0 +1,46 @@
+"""Timing on a machine whose speed drifts."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+
+_PEAK = """
+import resource, sys
+peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+print(peak / (1e6 if sys.platform == "darwin" else 1e3))
+"""
+
+
+def seconds(call: Callable[[], Any]) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = jax.block_until_ready(call())
+    return time.perf_counter() - start, result
+
+
+def fastest(calls: dict[str, Callable[[], Any]], rounds: int = 7) -> dict[str, float]:
+    """Each call's best time. They take turns, so that a slow spell hits all alike."""
+    for call in calls.values():
+        seconds(call)
+    repeats = {name: int(np.clip(0.03 / seconds(call)[0], 1, 100)) for name, call in calls.items()}
+    best = dict.fromkeys(calls, np.inf)
+    for _ in range(rounds):
+        for name, call in calls.items():
+            best[name] = min(best[name], *(seconds(call)[0] for _ in range(repeats[name])))
+    return best
+
+
+def in_new_process(code: str, **settings: Any) -> tuple[float, float]:
+    """The seconds and the peak megabytes of a fresh Python process."""
+    command = [sys.executable, "-W", "ignore", "-c", code + _PEAK]
+    elapsed, output = seconds(lambda: subprocess.check_output(command, text=True, **settings))
+    return elapsed, float(output.split()[-1])
+
+
+def require_same(what: str, ours: Any, theirs: Any, tolerance: float) -> None:
+    if not np.allclose(ours, theirs, rtol=tolerance, atol=0):
+        raise SystemExit(f"{what} computes {theirs}, and jaxterm {ours}.")

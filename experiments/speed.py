@@ -1,0 +1,44 @@
+"""Every speed figure of the manual, after checking that all sides compute the same number.
+
+It needs the "dev" extra. Data: a folder with the files of the five papers' scripts, and
+gbpusd_returns.csv and gsw_zero_daily.csv.
+"""
+
+import os
+import platform
+from importlib.metadata import version
+
+import jax
+from harness import Experiment, run
+
+import jaxterm as jt
+
+PARTS = ("filters", "throughput", "memory", "fits", "samplers", "defaults")
+
+
+def main(experiment: Experiment) -> None:
+    if device := experiment.options.device:
+        os.environ["JAX_PLATFORMS"] = platforms = "cuda" if device == "gpu" else device
+        jax.config.update("jax_platforms", platforms)
+    try:
+        kind = jax.devices()[0].device_kind
+    except (RuntimeError, AssertionError) as error:
+        raise jt.InputError(f"JAX finds no {device} device. {error}") from None
+    # Importing the peers starts JAX, so the device has to be chosen first.
+    from benchmarks import filtering, fitting, sampling
+
+    versions = ", ".join(f"{x} {version(x)}" for x in ("jax", "statsmodels", "dynamax", "cuthbert"))
+    print(f"Python {platform.python_version()}, {versions}; {kind}, {os.cpu_count()} cores")
+    parts = (filtering.filters, filtering.throughput, filtering.memory, fitting.fits)
+    for part in (*parts, sampling.samplers, sampling.defaults):
+        if part.__name__ in experiment.options.only:
+            part(experiment)
+
+
+if __name__ == "__main__":
+    run(
+        main,
+        __doc__,
+        device={"choices": ["cpu", "gpu", "tpu"], "help": "default: JAX's own choice"},
+        only={"nargs": "+", "choices": PARTS, "default": PARTS, "help": "the parts to run"},
+    )

@@ -10,7 +10,9 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SCRIPTS = [x for x in sorted((ROOT / "experiments").glob("*.py")) if "__main__" in x.read_text("utf-8")]
+SCRIPTS = [
+    x for x in sorted((ROOT / "experiments").glob("*.py")) if "__main__" in x.read_text("utf-8")
+]
 
 
 def blocks(page, language):

@@ -10,6 +10,7 @@ This is exact whatever the law of the state, so it serves the mixture filters to
 zero; it is there for its derivative (see `_collapse_jvp`).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -42,6 +43,7 @@ class Measurement(NamedTuple):
 
 
 MEASUREMENT_RANKS = (2, 1, 1, 1)
+_LEAST_PIVOT = 1e-7
 
 
 def prepare_measurement(
@@ -71,6 +73,30 @@ def gather_evidence(measurement: Measurement, y: Float[Array, " n"]) -> Evidence
         reduced, rest = _collapse(table)
         return Evidence(reduced[:, :-1], reduced[:, -1], -misfit / 2 - rest[-1], rest[:-1])
     return Evidence(table[:-1].T, table[-1], -misfit / 2)
+
+
+def evidence_gatherer(measurement: Measurement) -> Callable[[Measurement, Array], Evidence]:
+    """`gather_evidence`, with a shortcut for complete dates if they all share one factorisation."""
+    loading, _, weight, _ = measurement
+    if loading.ndim > 2 or weight.ndim > 1 or not len(loading) <= min(len(weight) - 1, SMALL):
+        return gather_evidence
+    table = loading * weight[None, :]
+    reduced, units, _ = _gram_schmidt(jnp.pad(table, ((0, 1), (0, 0))))
+    rows, basis = reduced[:, :-1], jnp.stack(units)
+    # One projection, and its plain derivative, are accurate only well away from a loss of rank.
+    sound = (jnp.diagonal(rows) ** 2 > _LEAST_PIVOT * (table**2).sum()).all()
+
+    def complete(today: Measurement, y: Float[Array, " n"]) -> Evidence:
+        white = (jnp.where(jnp.isnan(y), 0.0, y) - today.offset) * weight
+        values = (basis * white[None, :]).sum(1)
+        rest = white - (basis * values[:, None]).sum(0)
+        return Evidence(
+            rows, values, -(today.log_normalizer + rest**2).sum() / 2, jnp.zeros_like(values)
+        )
+
+    return lambda today, y: lax.cond(
+        sound & ~jnp.isnan(y).any(), complete, gather_evidence, today, y
+    )
 
 
 def _whitened(measurement: Measurement, y: Float[Array, " n"]) -> Float[Array, "d+1 n"]:

@@ -8,7 +8,7 @@ from jaxtyping import Array, Float
 from jaxterm.filters.evidence import (
     MEASUREMENT_RANKS,
     Evidence,
-    gather_evidence,
+    evidence_gatherer,
     prepare_measurement,
 )
 from jaxterm.filters.gaussians import Gaussian
@@ -40,9 +40,10 @@ def run_filter(
 ) -> FilterResult:
     """Take `step` through the dates. `inputs` is anything else that it needs, date by date."""
     measurement, y = prepare_measurement(ssm, y)
+    gather = evidence_gatherer(measurement)
 
     def advance(carry: Carry, today: tuple, date: tuple[Array, Any]) -> tuple[Carry, tuple]:
-        return step(carry, today[0], gather_evidence(today[1], date[0]), date[1])
+        return step(carry, today[0], gather(today[1], date[0]), date[1])
 
     constant_ranks = (ranks(ssm), MEASUREMENT_RANKS)
     _, rows = scan_dates(advance, carry, (ssm, measurement), constant_ranks, (y, inputs))

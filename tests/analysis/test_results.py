@@ -56,6 +56,7 @@ def test_nelson_siegel_has_no_term_premium():
         known("nelson-siegel").term_premium()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mixture", "cir", "nelson-siegel"])
 def test_forecast_intervals_cover_as_often_as_they_say(name):
     model, params = CASES[name]

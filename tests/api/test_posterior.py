@@ -137,6 +137,7 @@ def test_with_all_data_missing_the_posterior_is_the_prior():
     assert stats.kstest(draws["noise_sd"].ravel(), stats.lognorm(0.5, scale=1e-3).cdf).pvalue > 1e-4
 
 
+@pytest.mark.slow
 def test_jumps_are_found_and_a_series_is_saved(tmp_path):
     rng = np.random.default_rng(0)
     steps = rng.normal(0, 0.005, 150)
@@ -157,6 +158,7 @@ def test_jumps_are_found_and_a_series_is_saved(tmp_path):
         jt.sample(jt.ShortRateVolatility(), rates, 0)
 
 
+@pytest.mark.slow
 def test_exact_zero_returns_are_fine():
     model, truth = (
         jt.StochasticVolatility(),

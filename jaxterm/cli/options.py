@@ -18,7 +18,7 @@ def flag(help: str, metavar: str | None = None, *names: str) -> Any:
 class Data:
     files: Annotated[
         list[Path] | None,
-        Argument(metavar="[FILE]...", help="Yield files to join. Default: the bundled US sample."),
+        Argument(metavar="FILE", help="Yield files to join. Default: the bundled US sample."),
     ] = None
     start: Annotated[str | None, flag("First date, such as 1962 or 1962-06-30.", "DATE")] = None
     end: Annotated[str | None, flag("Last date, inclusive.", "DATE")] = None

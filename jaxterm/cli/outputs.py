@@ -128,7 +128,7 @@ def _statistics(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _gaps(frame: pd.DataFrame) -> str:
     dates = frame.dropna(how="all").index
-    blank = f"{len(frame) - len(dates)} dates have no value."
+    blank = f"Dates with none: {len(frame) - len(dates)}."
     if len(dates) < 2:
         return blank
     before, after = dates[np.diff(dates).argmax() :][:2]

@@ -28,7 +28,7 @@ _COUNTS = {
 _UNIT = "|".join(f"({words})" for words in UNIT_WORDS.values())
 _COUNT_FIRST = re.compile(rf"(\d+/\d+|\d+(?:[.,]\d+)?|(?<!\w)\.\d+)[-_ .]*(?:{_UNIT})(?![a-z])")
 _UNIT_FIRST = re.compile(
-    r"(?:(?<![a-z])(year|yr|month|[ym])[_ ]?|(?<=[a-z]{4})([ym]))(\d+(?:\.\d+)?)(?![a-z\d])"
+    r"(?:(?<![a-z])(year|yr|month|[ym])[_ ]?|(?<=[a-z]{3})([ym]))(\d+(?:\.\d+)?)(?![a-z\d])"
 )
 _RANGE = re.compile(r"(?<![a-z\d.])\d\d? ?(?:-|_|to|bis|à) ?\d")
 # Codes that do not mean what they seem to, or that name no unit: (pattern, years per count).
@@ -70,6 +70,8 @@ def maturity_in(text: str) -> float | None:
     text = re.sub(r"[a-z]+", lambda word: str(_COUNTS.get(word[0], word[0])), text.casefold())
     if text in ("o/n", "on", "overnight"):
         return YEARS_PER["D"]
+    # At the end of a series code, "D" says that the series is daily.
+    text = re.sub(r"(?<=[a-z]{3})\d+d$", "", text)
     for pattern, scale in _CODES:
         if code := pattern.fullmatch(text):
             return int(code[1]) * scale or None

@@ -84,7 +84,7 @@ def _banded(axes: "Axes", frame: pd.DataFrame, name: str, scale: float = 100) ->
 def _observed(axes: "Axes", result: Result, name: str, last: int = 0) -> None:
     if name in result.panel.labels:
         series = result.panel.to_frame()[name].iloc[-last:].dropna()
-        axes.plot(series, color=_GREY, lw=0.8, label="observed")
+        axes.plot(series, color="0.6", lw=2, label="observed")
 
 
 def _fit(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:

@@ -87,6 +87,10 @@ FORMS = {
     "unit in the corner": CLEAN.replace("date,3M,10Y", "years:,0.25,10"),
     "basis points": "date,3M (bp),10Y (bp)\n2020-01-31,150,225\n"
     "2020-02-28,-25,\n2020-03-31,175,250",
+    "unit in a second row": CLEAN.replace("date,3M,10Y", ",3,10\n,months,years"),
+    "spelled dates and blanks": "Date 3M 10Y\n31 Jan 2020 1.5 2.25\n28 Feb 2020 -0.25 NA\n"
+    "31 Mar 2020 1.75 2.5",
+    "codes under titles": CLEAN.replace("date,3M,10Y", ",3 month,10 year\nID,BOND3D,BOND10D"),
     "a repeated row": CLEAN + "2020-03-31,1.75,2.5\n",
     "xlsx": workbook(
         notes=[["About"]], forwards=[ROWS[0], [ROWS[1][0], 9, 9]], spot=[["Title"], [], *ROWS]
@@ -168,6 +172,8 @@ def test_units_are_never_guessed_in_silence():
     assert read(low, units="percent").yields[0, 0] == pytest.approx(0.0005)
     with pytest.warns(jt.ResultWarning, match="read as decimals"):
         assert read(low.replace("0.21", "0.0525")).yields[0, 0] == 0.05
+    with pytest.warns(jt.ResultWarning, match="line 4.*far from"):
+        read(CLEAN.replace("2.5", "0.025"))
     with pytest.raises(jt.InputError, match="look like decimals"):
         read(workbook(a=[["date", "10Y (%)"], [ROWS[1][0], 0.0425]]))
 
@@ -181,6 +187,9 @@ def test_units_are_never_guessed_in_silence():
         ("Just some prose,\nover two lines.", "no column of dates"),
         (CLEAN.partition("\n")[2], "no header"),
         (CLEAN.replace("3M,10Y", "3,10"), "months or years"),
+        ("Ten years of data\n" + CLEAN.replace("date,3M,10Y", "month,3,10"), "months or years"),
+        (CLEAN.replace("2020-01-31", "n/a"), "line 2 is not a date"),
+        (CLEAN.replace("2.25", "2.25*").replace("2.5", "2.5*"), "line 2.*not a number"),
         (CLEAN.replace("02-28", "02-30"), "line 3 is not a valid date"),
         (CLEAN.replace("2020-02-28", "soon"), "line 3 is not a date"),
         (CLEAN.replace("2020-03", "2920-03"), "mistyped"),

@@ -40,6 +40,13 @@ class Column:
         return f"{self.sheet.place(self.rows[entry])} of {self.name!r}"
 
 
+def _holds_numbers(cells: np.ndarray, values: np.ndarray, wrong: np.ndarray) -> bool:
+    """True also for spoilt ones such as "2.1*", which must not pass for a column of remarks."""
+    first = text_of(cells[wrong.argmax()])
+    spoilt = re.match(r"[-+]?\d+[.,]\d", first) and maturity_in(first) is None
+    return bool(spoilt) or not np.isnan(values).all()
+
+
 class Columns:
     """Takes one table apart."""
 
@@ -47,7 +54,7 @@ class Columns:
         self.table, self.request, cells = table, request, table.body.cells
         others = [j for j in range(cells.shape[1]) if j not in table.date_columns]
         parsed = {j: as_numbers(cells[:, j], request.missing) for j in others}
-        self.numeric = {j: x for j, x in parsed.items() if not np.isnan(x[0]).all()}
+        self.numeric = {j: x for j, x in parsed.items() if _holds_numbers(cells[:, j], *x[:2])}
         self.wordy = [j for j in others if j not in self.numeric and parsed[j][1].any()]
         # A title is text in a row of its own, or in the cell over the dates.
         self.headings = [row for row in table.header if self._is_heading(row)]
@@ -63,9 +70,9 @@ class Columns:
             )
         self._check_widths()
         names, years = self._named_maturities()
-        long = None if any(years.values()) else self._maturity_column()
-        if long is None and not any(years.values()):
+        if not any(years.values()):
             names, years = self._bare_maturities() or (names, years)
+        long = None if any(years.values()) else self._maturity_column()
         if long is not None:
             found = self._long(long)
         else:
@@ -106,7 +113,8 @@ class Columns:
         ):
             return None
         beside = " ".join(text for j, text in enumerate(row) if j not in self.numeric)
-        general = meaning.time_unit_in(beside) or meaning.time_unit_in(self.title)
+        general = None if meaning.names_a("date", beside) else meaning.time_unit_in(beside)
+        general = general or meaning.time_unit_in_title(self.title)
         units = {j: meaning.time_unit_in(self._words(j)) or general for j in found}
         years = {
             j: self._in_years(count, units[j], [*found.values()]) for j, count in found.items()

@@ -28,6 +28,7 @@ _FILLER = re.compile(r"st|nd|rd|th|er|de|of|(mon|tue|wed|thu|fri|sat|sun)[a-z]*"
 _TIME = re.compile(r"[t ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?([a-z]{1,4})? ?([-+][\d:]+)?$")
 _ERA = re.compile(rf"({'|'.join(_ERAS)}) ?(\d\d?|元)[./年](\d\d?)[./月](\d\d?)日?")
 _PERIOD = re.compile(r"(\d{4})[-:/ ]?([qmw])(\d\d?)|(q)([1-4])[-/ ]?(\d{4})")
+_DOTTED_MONTH = re.compile(r"\d\d\.(19|20)\d\d|(19|20)\d\d\.(0[1-9]|1[0-2])")
 _ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 
 
@@ -50,7 +51,7 @@ def as_written(cell: Any) -> Written | None:
     text = text_of(cell).lower()
     if not 4 <= len(text) <= 45:
         return None
-    if re.fullmatch(r"-?\d+([.,]\d+)?", text) and not re.fullmatch(r"\d\d?\.(19|20)\d\d", text):
+    if re.fullmatch(r"-?\d+([.,]\d+)?", text) and not _DOTTED_MONTH.fullmatch(text):
         return _from_number(text.replace(",", "."))
     text = _TIME.sub("", text)
     if era := _ERA.fullmatch(text):

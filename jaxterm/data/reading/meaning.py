@@ -6,7 +6,7 @@ from jaxterm.data.maturities import UNIT_WORDS
 
 _ROLES = {
     "other": r"spread|premi(um|a)|volume|\bprices?\b|flags?\b|status|discount factor|change\b"
-    r"|\bchg\b|\bstd\b|breakeven|inflation.indexed|\btips\b|dfii\d|xii n|\bbeta ?\d|\btau\d|tp\d\d",
+    r"|\bchg\b|\bstd\b|breakeven|indexed|\btips\b|dfii\d|xii n|\bbeta ?\d|\btau\d|tp\d\d",
     "forward": r"forward|\bfwds?\b|sven1?f\d|\bif \d|threeff|terminzins",
     "par": r"\bpar\b|constant maturit|\bcmt\b|\b[dw]?gs\d|svenpy|\bpy \d|riflgfc|tcmnom|\bbc \d",
     "zero": r"\bzero|\bspot\b|sveny|\bsr \d|\bzc|nullkupon|zéro|kassa",
@@ -17,7 +17,7 @@ _UNITS = {
     "decimal": r"\bin decimals?\b|\(decimals?\)|units?:? decimal",
 }
 _NAMES = {
-    "date": r"\b(date|datum|fecha|data|period|time|day)\b",
+    "date": r"\b(date|datum|fecha|data|period|time|day)\b|^(year|month|week|jahr|monat)$",
     "maturity": r"maturit|tenor|\bterm\b|laufzeit|horizon|\btau\b|\bttm\b|plazo|^(years|months)$",
     "value": r"^(obs )?value$|yield|rate\b|^wert$|^val(or|eur)$|rendite|^taux|zins|^close$|^zero",
 }
@@ -49,6 +49,11 @@ def time_unit_in(text: str) -> str | None:
     spelled = {unit: rf"\b(?=\w{{3}})({words})\b" for unit, words in UNIT_WORDS.items()}
     found = _matching(spelled, text)
     return found[0] if len(found) == 1 else None
+
+
+def time_unit_in_title(title: str) -> str | None:
+    """A title may mention years for many reasons, so only phrases such as "in years" count."""
+    return time_unit_in(" ".join(re.findall(r"(?:\bin |\(|maturit\w*:? )(\w+)", title.lower())))
 
 
 def names_a(what: str, header: str) -> bool:

@@ -60,11 +60,14 @@ def as_numbers(
 ) -> tuple[Float[np.ndarray, " T"], Bool[np.ndarray, " T"], Bool[np.ndarray, " T"]]:
     """The values, where a cell is no number, and where it has a percent sign."""
     values, percent = _plain_numbers(cells)
-    for row in np.flatnonzero(np.isinf(values)):
-        value = as_number(cells[row])
-        marked = bool(missing) and text_of(cells[row]) in missing
-        values[row] = np.nan if marked else np.inf if value is None else value
-        percent[row] = value is not None and "%" in text_of(cells[row])
+    odd = np.flatnonzero(np.isinf(values))
+
+    def closer_look(cell: Any) -> tuple[float, bool]:
+        value = np.nan if text_of(cell) in missing else as_number(cell)
+        return (np.inf, False) if value is None else (value, "%" in text_of(cell))
+
+    if len(odd):
+        values[odd], percent[odd] = np.array(each_distinct(closer_look, cells[odd])).T
     values[np.isin(values, np.array(list(map(as_number, missing)), float))] = np.nan
     wrong = np.isinf(values)
     return np.where(wrong, np.nan, values), wrong, percent
@@ -78,20 +81,20 @@ def each_distinct(function: Callable[[Any], Any], cells: np.ndarray) -> list:
 
 def _plain_numbers(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The quick way for the usual spellings. Infinity marks the cells that need a closer look."""
-    values, percent = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
-    blanks = set()
-    for row, cell in enumerate(cells):
-        if type(cell) is float:
-            values[row] = cell
-        elif type(cell) is not str or "_" in cell:
-            values[row] = np.inf
-        elif cell not in blanks:
-            try:
-                values[row] = float(cell.replace(",", ".").removesuffix("%"))
-                percent[row] = cell[-1] == "%"
-            except ValueError:
-                if _MISSING.fullmatch(cell.strip().lower()):
-                    blanks.add(cell)
-                else:
-                    values[row] = np.inf
-    return values, percent
+    cells, percent = cells.copy(), np.zeros(len(cells), bool)
+    kinds = set(map(type, cells))
+    if kinds == {str} and "_" not in (joined := "\0".join(cells)):
+        if "%" in joined:
+            percent = np.array([cell.endswith("%") for cell in cells])
+        plain = (joined + "\0").replace(",", ".").replace("%\0", "\0").split("\0")[:-1]
+        cells = np.array(plain, object) if len(plain) == len(cells) else cells
+    elif not kinds <= {float, str} or any("_" in cell for cell in cells if type(cell) is str):
+        cells[[type(cell) is not float for cell in cells]] = np.inf
+    return np.fromiter(map(_float_or_infinity, cells), float, len(cells)), percent
+
+
+def _float_or_infinity(cell: str | float) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return np.inf if cell else np.nan

@@ -9,7 +9,7 @@ from jaxterm.data.grid import Days
 from jaxterm.data.maturities import maturity_in
 from jaxterm.data.reading.dates import Written, as_day_numbers, as_written
 from jaxterm.data.reading.meaning import names_a
-from jaxterm.data.reading.numbers import each_distinct, is_number, text_of
+from jaxterm.data.reading.numbers import as_number, each_distinct, is_number, text_of
 from jaxterm.data.reading.request import NoTableError, Request
 from jaxterm.data.reading.sheets import Sheet
 from jaxterm.errors import InputError
@@ -85,8 +85,7 @@ def find_tables(sheet: Sheet) -> list[Table]:
 
 def _table(sheet: Sheet, dates: list[int], start: int, first: int, stop: int | None) -> Table:
     above = [r for r in range(start, first) if any(map(text_of, sheet.cells[r]))]
-    # Dates that have no numbers yet are not part of the header.
-    while above and as_written(sheet.cells[above[-1], dates[0]]):
+    while above and _belongs_to_body(sheet.cells[above], dates[0]):
         first = above.pop()
     header = [list(map(text_of, sheet.cells[row])) for row in above]
     width = None if sheet.widths is None or not above else int(sheet.widths[above].max())
@@ -96,15 +95,19 @@ def _table(sheet: Sheet, dates: list[int], start: int, first: int, stop: int | N
     table = Table(header, width, sheet.rows(first, stop), dates)
     distinct = {column: len(set(table.body.cells[:, column])) for column in dates}
 
-    def rank(column: int) -> tuple[bool, bool, bool]:
-        name = table.name(column).lower()
-        return (
-            distinct[column] < max(distinct.values()) / 2,
-            name != "date",
-            not names_a("date", name),
-        )
+    def rank(column: int) -> tuple[bool, ...]:
+        name, constant = table.name(column).lower(), distinct[column] == 1 < len(table.body.cells)
+        return constant, name != "date", names_a("maturity", name), not names_a("date", name)
 
     return replace(table, date_columns=sorted(dates, key=rank))
+
+
+def _belongs_to_body(above: np.ndarray, column: int) -> bool:
+    """Whether the last of these rows is a date with no numbers, or numbers with a spoilt date."""
+    label, cells = above[-1, column], np.delete(above[-1], column)
+    spoilt = as_number(label) is not None or re.search(r"\d", text_of(label))
+    under_header = any(map(is_number, cells)) and any(map(_is_header, above[:-1]))
+    return bool(as_written(label) or (spoilt and under_header))
 
 
 def _first_data_row(sheet: Sheet, dates: list[int], undated: list[bool], start: int) -> int | None:

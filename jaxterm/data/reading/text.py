@@ -25,7 +25,8 @@ _MARKS = {
 _CODE_PAGES = ("cp1252", "cp932", "gb18030", "cp949", "cp950", "cp1251", "mac-roman")
 _SEPARATORS = ",;\t|"
 # Cells apart by two blanks or more, which may hold single ones, and then cells apart by any.
-_SPACED = (re.compile(r"\S+(?: \S+)*"), re.compile(r'"[^"]*"|\S+'))
+_SPELLED_DATE = r"(?:\d\d? [^\W\d]{3,9}\.?|[^\W\d]{3,9} \d\d?,?) \d{4}\b"
+_SPACED = (re.compile(r"\S+(?: \S+)*"), re.compile(rf'{_SPELLED_DATE}|"[^"]*"|\S+'))
 _SAMPLE_BYTES, _SAMPLE_LINES, _LONGEST_LINE = 2**16, 150, 2**22
 
 

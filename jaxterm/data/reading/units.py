@@ -20,6 +20,8 @@ def to_decimals(columns: list[Column], request: Request) -> None:
     inferred = _inferred(silent, request) if silent else "percent"
     if not (request.units or signed):
         _check_stated([column for column in columns if column.units == "percent"], request)
+    if silent:
+        _check_uniform(silent, request)
     for column in columns:
         units = request.units or column.units or inferred
         _require_alike(column, request)
@@ -108,3 +110,25 @@ def _check_stated(columns: list[Column], request: Request) -> None:
         if columns[0].sheet.workbook:
             raise InputError(f"its {doubt}")
         request.note(f"The {doubt}. They are read as percent.", doubt=True)
+
+
+def _check_uniform(columns: list[Column], request: Request) -> None:
+    """A file that was pasted together may hold decimals in one column, or from one row on."""
+    usual = np.median(np.abs(_pooled(columns[-1:]))) if len(_pooled(columns[-1:])) else 0.0
+    for column in columns:
+        rows = np.flatnonzero(np.abs(column.values) > 0)
+        sizes = np.abs(column.values[rows])
+        fine = np.abs(sizes - np.round(sizes, 3)) > 1e-9
+        steps = np.abs(np.diff(np.log(sizes)))
+        leaps = (np.abs(steps - np.log(100)) < 0.3) & (np.abs(np.diff(sizes)) > 1)
+        leaps &= np.sum((steps > 0.5) & ~leaps) <= len(steps) / 10
+        if leaps.any() or (
+            fine.any() and usual > 1 and 0.005 < sizes.min() <= sizes.max() < usual / 40
+        ):
+            place = column.place(rows[leaps.argmax() + 1 if leaps.any() else 0])
+            request.note(
+                f"The size of {place} is far from its neighbours'. All are read in one unit, so "
+                "correct any that are in another.",
+                doubt=True,
+            )
+            return

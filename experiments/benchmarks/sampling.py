@@ -51,7 +51,7 @@ def samplers(experiment: Experiment) -> None:
         ),
         "Nelson-Siegel t / the paper's scheme": (
             ours(experiment, jt.NelsonSiegel("t"), monthly),
-            baselines.papers_student_t(jt.fit(jt.NelsonSiegel(), monthly), 8000 // shrink),
+            baselines.papers_student_t(jt.fit(jt.NelsonSiegel(), monthly), 4000 // shrink),
         ),
         "two-factor CIR / single-move": (
             ours(experiment, jt.CIR(2), short_end),

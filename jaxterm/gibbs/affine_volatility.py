@@ -24,7 +24,7 @@ from jaxterm.models.parameter import Params
 @pytree
 class AffineVolatilityGibbs(LevelVarianceSampler):
     warmup = 300
-    sweeps = 8
+    sweeps = 6
     parameter_moves = 8
 
     def own_tuning(self, params: Params, path: Path) -> mixture.Tuning:

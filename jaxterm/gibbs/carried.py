@@ -26,6 +26,8 @@ from jaxterm.models.parameter import Params
 
 _HOPELESS = 25.0
 """A chain this far below the best in mean log-density, and never overlapping it, is restarted."""
+_PATIENCE = 50
+"""In a shorter window than this, a chain may still be on its way up."""
 
 
 class State(NamedTuple):
@@ -163,6 +165,8 @@ class CarriedSampler(Sampler):
     def retune(self, states: list, window: Window) -> tuple[list, list[str]]:
         """Chains start in different modes, and those in one with no mass to speak of move over."""
         count = window.log_densities.shape[1]
+        if count < _PATIENCE:
+            return states, []
         levels = np.nan_to_num(window.log_densities[:, count // 2 :], nan=-np.inf)
         best = int(levels.mean(1).argmax())
         hopeless = levels.max(1) < min(levels[best].min(), levels[best].mean() - _HOPELESS)

@@ -1,6 +1,7 @@
 """What the exact samplers of square-root yield-curve models share."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import jax
@@ -84,14 +85,38 @@ class LevelVarianceSampler(CarriedSampler):
         points: Iterable[np.ndarray],
         chains: int,
     ) -> Setup:
-        """Chains start in different modes of the quasi-likelihood, which may rank them wrongly."""
-        sampler, modes = cls(target, model), find_modes(target, points, model.canonical)
+        """Chains start in different modes of an approximation, which may rank them wrongly."""
+        sampler, target = cls(target, model), replace(target, log_densities=_StayingPositive(model))
+        modes = find_modes(target, points, model.canonical, every=True)
         states = []
         for chain in range(chains):
             mode = modes[chain % len(modes)]
             z, path = start_near(jax.random.fold_in(key, chain), model, target, mode)
             states.append(sampler.state_at(z, path, mode.basis))
-        return Setup(sampler, states)
+        untried = (
+            f"The posterior may have {len(modes)} separate modes, and the chains started in "
+            f"{chains}. With chains={len(modes)} each gets one."
+        )
+        return Setup(sampler, states, (untried,) * (len(modes) > chains))
+
+
+@dataclass(frozen=True)
+class _StayingPositive:
+    """The quasi-likelihood, times the filter's probability that each factor is positive.
+
+    Without that, its highest modes let factors go negative and lie far from the exact posterior's.
+    """
+
+    model: LevelVarianceModel
+
+    def __call__(self, params: Params, panel: YieldPanel) -> Float[Array, " T"]:
+        result, positive = self.model.filter(params, panel), np.flatnonzero(self.model.positive)
+        mean, variance = (
+            result.filtered.mean[:, positive],
+            result.filtered.cov[:, positive, positive],
+        )
+        scores = mean / jnp.sqrt(jnp.maximum(variance, 0.0) + (1e-3 * mean) ** 2)
+        return result.log_densities + jax.scipy.special.log_ndtr(scores).sum(1)
 
 
 def start_near(

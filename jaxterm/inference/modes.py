@@ -29,11 +29,14 @@ class Mode(NamedTuple):
 
 
 def find_modes(
-    target: Target, points: Iterable[np.ndarray], canonical: Callable[[Params], Params] = dict
+    target: Target,
+    points: Iterable[np.ndarray],
+    canonical: Callable[[Params], Params] = dict,
+    every: bool = False,
 ) -> list[Mode]:
     """The modes of likelihood times prior, heaviest first. `canonical` relabels them."""
     modes, target = [], jax.device_put(replace(target, with_prior=True))
-    for found in search(target, points, _STARTS):
+    for found in search(target, points, _STARTS, every):
         verdict = relabelled(target, found, canonical)
         basis = whitening(verdict.curvature.hessian, _LEAST_CURVATURE)
         modes.append(Mode(verdict.point.z, basis, np.linalg.slogdet(basis)[1] - verdict.point.loss))

@@ -42,10 +42,13 @@ class _Climber(NamedTuple):
     """Set when the climb is over."""
 
 
-def search(target: Target, starts: Iterable[Float[np.ndarray, " p"]], count: int) -> list[Verdict]:
+def search(
+    target: Target, starts: Iterable[Float[np.ndarray, " p"]], count: int, every: bool = False
+) -> list[Verdict]:
     """The distinct maxima reached from `count` starts, the one to report first.
 
-    If `starts` has fewer, the rest are scattered around them, always in the same way.
+    If `starts` has fewer, the rest are scattered around them, always in the same way. With
+    `every`, a climb is followed even if it can lead only to a low maximum.
     """
     given = list(itertools.islice(starts, count))
     noise = np.random.default_rng(0).normal(size=(count, target.space.size))
@@ -61,7 +64,9 @@ def search(target: Target, starts: Iterable[Float[np.ndarray, " p"]], count: int
     for left in reversed(range(_ROUNDS)):
         active = on_all_cores(partial(_climb, target, last=not left), active)
         finished += [c.verdict for c in active if c.verdict is not None]
-        active = [c for c in active if c.verdict is None and _may_matter(target, c, finished)]
+        active = [
+            c for c in active if c.verdict is None and _may_matter(target, c, finished, every)
+        ]
     return _ranked(target, finished)
 
 
@@ -108,7 +113,7 @@ def _climb(target: Target, climber: _Climber, last: bool) -> _Climber:
     return _Climber(point, basis, gain)
 
 
-def _may_matter(target: Target, climber: _Climber, finished: list[Verdict]) -> bool:
+def _may_matter(target: Target, climber: _Climber, finished: list[Verdict], every: bool) -> bool:
     """False if the climb is heading for a known maximum, or crawling far below the best one."""
     for verdict in finished:
         behind, offset = climber.point.loss - verdict.point.loss, climber.point.z - verdict.point.z
@@ -116,7 +121,8 @@ def _may_matter(target: Target, climber: _Climber, finished: list[Verdict]) -> b
             continue
         if offset @ verdict.curvature.hessian @ offset < 1:
             return False
-        if behind > 1 + 10 * _ROUNDS * climber.gain and not on_safeguard(target, verdict):
+        crawling = behind > 1 + 10 * _ROUNDS * climber.gain
+        if crawling and not every and not on_safeguard(target, verdict):
             return False
     return True
 

@@ -93,3 +93,10 @@ def test_pound_dollar_volatility(data):
     found = posterior.summary().loc[["persistence", "shock_sd"], ["mean", "sd"]]
     np.testing.assert_allclose(found.iloc[0], [0.978, 0.011], atol=0.002)
     np.testing.assert_allclose(found.iloc[1], [0.157, 0.032], atol=0.004)
+
+
+@pytest.mark.slow
+def test_exact_cir_finds_the_mode_that_the_quasi_likelihood_ranks_low(data):
+    """The other mode has a volatility near 1, and a log-density about 50 lower."""
+    posterior = quietly(jt.sample, jt.CIR(2), panel_of(data, "mcculloch"), 0, chains=2, draws=50)
+    assert posterior.draws["volatility"][..., 1].max() < 0.3

@@ -25,7 +25,7 @@ from jaxterm.inference.sampler import Info, Sampler, Window, pytree
 from jaxterm.models.parameter import Params
 
 _HOPELESS = 25.0
-"""A chain this far below the best in mean log-density, and never overlapping it, is restarted."""
+"""A chain this far below the best in mean log-density, and clear of its range, is restarted."""
 _PATIENCE = 50
 """In a shorter window than this, a chain may still be on its way up."""
 
@@ -169,8 +169,14 @@ class CarriedSampler(Sampler):
             return states, []
         levels = np.nan_to_num(window.log_densities[:, count // 2 :], nan=-np.inf)
         best = int(levels.mean(1).argmax())
-        hopeless = levels.max(1) < min(levels[best].min(), levels[best].mean() - _HOPELESS)
-        return [states[best] if lost else s for s, lost in zip(states, hopeless, strict=True)], []
+        gaps = levels[best].mean() - levels.mean(1)
+        hopeless = gaps > max(_HOPELESS, 2.5 * levels[best].std())
+        note = (
+            f"Some chains were in a separate mode, lower by over {_HOPELESS:g} in mean log-density, "
+            "and were moved to the best chain's in warm-up. The draws describe that mode only."
+        )
+        moved = [states[best] if lost else x for x, lost in zip(states, hopeless, strict=True)]
+        return moved, [note] * bool(hopeless.any())
 
     def _with_prior(self, z: Array) -> tuple[Params, Float[Array, ""]]:
         params, log_volume = self.target.space.constrain(z)

@@ -179,7 +179,7 @@ def describe(run: Run, draws: int, progress: bool | None) -> dict[str, Any]:
     }
     table = summarise(values, labels)
     stopped = f"Interrupted after {run.store.count} of {draws} draws. resume() continues the run."
-    doubts = [*run.notes, *separate_modes(values, labels), *complaints(table, stats)]
+    doubts = [*dict.fromkeys(run.notes), *separate_modes(values, labels), *complaints(table, stats)]
     return {
         "draws": {name: values[name] for name in slots},
         "derived": {name: x for name, x in values.items() if name not in slots},

@@ -172,8 +172,8 @@ class CarriedSampler(Sampler):
         gaps = levels[best].mean() - levels.mean(1)
         hopeless = gaps > max(_HOPELESS, 2.5 * levels[best].std())
         note = (
-            f"Some chains were in a separate mode, lower by over {_HOPELESS:g} in mean log-density, "
-            "and were moved to the best chain's in warm-up. The draws describe that mode only."
+            f"Some chains were in a separate mode, lower by over {_HOPELESS:g} in mean "
+            "log-density, and were moved to the best chain's in warm-up. The draws leave it out."
         )
         moved = [states[best] if lost else x for x, lost in zip(states, hopeless, strict=True)]
         return moved, [note] * bool(hopeless.any())

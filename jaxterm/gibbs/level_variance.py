@@ -25,6 +25,7 @@ from jaxterm.models.parameter import Params
 _BARRIER_WIDTH = 1.5
 _LEAST_LEVEL = 1e-3
 _SKEWED = 0.1
+_NEGLIGIBLE = np.log(1000)
 
 
 class _Guide(NamedTuple):
@@ -88,6 +89,9 @@ class LevelVarianceSampler(CarriedSampler):
         """Chains start in different modes of an approximation, which may rank them wrongly."""
         sampler, target = cls(target, model), replace(target, log_densities=_StayingPositive(model))
         modes = find_modes(target, points, model.canonical, every=True)
+        # With no factor piled up at zero the approximation is close, and its ranking holds.
+        if min(jax.tree.leaves(model.shapes_at_zero(target.space.values_at(modes[0].z)))) >= 1:
+            modes = [mode for mode in modes if mode.log_mass > modes[0].log_mass - _NEGLIGIBLE]
         states = []
         for chain in range(chains):
             mode = modes[chain % len(modes)]

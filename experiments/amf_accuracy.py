@@ -1,4 +1,4 @@
-"""How accurate is AMF(k)? Three Monte Carlo studies, each over the same grid of designs.
+"""How accurate is AMF(k)? Three Monte Carlo studies over a grid of designs.
 
 The base design is close to Lemke's two-factor mixture. The others change one thing: the ratio of
 the variances, the rare component's weight or mean, or the noise. With --data (the file

@@ -7,7 +7,8 @@ On import:
   Above it, each operation of each date is dispatched on its own, several times slower. XLA reads
   the flag once, when its backend starts, so import jaxterm before the first JAX computation.
 
-The command also turns on JAX's persistent compilation cache.
+The command also turns on JAX's persistent compilation cache, and under jaxlib 0.10 picks the code
+generator that compiles faster.
 """
 
 import os
@@ -47,6 +48,16 @@ def use_compilation_cache() -> None:
     if os.access(folder, os.W_OK):
         _set_default("jax_compilation_cache_dir", str(folder))
         _set_default("jax_persistent_cache_min_compile_time_secs", 0.0)
+
+
+def compile_quickly() -> None:
+    """Only for the command: other versions abort on this flag, and a child process inherits it."""
+    from importlib.metadata import version
+
+    flags, option = os.environ.get("XLA_FLAGS", ""), "--xla_cpu_use_fusion_emitters"
+    ours_to_set = "jax" not in sys.modules and flags.startswith("-") and option not in flags
+    if ours_to_set and version("jaxlib").startswith("0.10."):
+        os.environ["XLA_FLAGS"] = f"{flags} {option}=false"
 
 
 def _set_default(option: str, value: bool | float | str) -> None:

@@ -9,10 +9,11 @@ from typing import Any
 import jax
 import numpy as np
 
+# getrusage would give the parent's peak, which a child inherits. Only Linux has this file.
 _PEAK = """
-import resource, sys
-peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-print(peak / (1e6 if sys.platform == "darwin" else 1e3))
+import pathlib, re
+status = pathlib.Path("/proc/self/status")
+print(int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1]) / 1e3 if status.exists() else "nan")
 """
 
 

@@ -32,6 +32,7 @@ from jaxterm.numerics.threads import on_all_cores
 _ROUNDS = 25
 _SCATTER = 0.7
 _SAME_HEIGHT = 1e-2
+_MET = 0.1
 
 
 class _Climber(NamedTuple):
@@ -67,6 +68,7 @@ def search(
         active = [
             c for c in active if c.verdict is None and _may_matter(target, c, finished, every)
         ]
+        active = _without_followers(active)
     return _ranked(target, finished)
 
 
@@ -125,6 +127,20 @@ def _may_matter(target: Target, climber: _Climber, finished: list[Verdict], ever
         if crawling and not every and not on_safeguard(target, verdict):
             return False
     return True
+
+
+def _without_followers(active: list[_Climber]) -> list[_Climber]:
+    """Of climbs that have met, only the highest.
+
+    The squared differences of the likelihood's terms add up to the squared distance in standard
+    errors, and unlike the coordinates they agree along a flat ridge too.
+    """
+    kept: list[_Climber] = []
+    for climber in sorted(active, key=lambda c: c.point.loss):
+        terms = climber.point.terms
+        if len(terms) == 1 or all(((terms - c.point.terms) ** 2).sum() > _MET for c in kept):
+            kept.append(climber)
+    return kept
 
 
 def _ranked(target: Target, finished: list[Verdict]) -> list[Verdict]:

@@ -60,7 +60,9 @@ def vasicek_nuts_over_dynamax(fit: jt.Fit, draws: int) -> Timed:
             initial=jt.Gaussian(100 * ssm.initial.mean, 1e4 * ssm.initial.cov),
             shock=jt.Gaussian(100 * ssm.shock.mean, 1e4 * ssm.shock.cov),
         )
-        return peers.in_dynamax(ssm, 100 * panel.yields) + panel.yields.size * np.log(100)
+        return peers.in_dynamax(ssm, 100 * jnp.asarray(panel.yields)) + panel.yields.size * np.log(
+            100
+        )
 
     def log_density(z: jax.Array) -> jax.Array:
         params = constrained(z)

@@ -13,7 +13,8 @@ import numpy as np
 _PEAK = """
 import pathlib, re
 status = pathlib.Path("/proc/self/status")
-print(int(re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1]) / 1e3 if status.exists() else "nan")
+peak = re.search(r"VmHWM:\\s*(\\d+)", status.read_text())[1] if status.exists() else "nan"
+print(float(peak) / 1e3)
 """
 
 

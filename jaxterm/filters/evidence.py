@@ -44,6 +44,7 @@ class Measurement(NamedTuple):
 
 MEASUREMENT_RANKS = (2, 1, 1, 1)
 _LEAST_PIVOT = 1e-7
+_NOISE = 64
 
 
 def prepare_measurement(
@@ -142,10 +143,13 @@ def _gram_schmidt(
 
     Unlike the normal equations, it stays accurate when one series is far less noisy than the rest.
     """
-    rows, units = [], []
+    rows, units, precision = [], [], jnp.finfo(table.dtype)
+    # What is left of a dependent column is rounding noise, which XLA may compute twice and
+    # differently, so that it would not even make a unit vector.
+    least = jnp.maximum((_NOISE * precision.eps) ** 2 * (table**2).sum(1), precision.tiny**0.5)
     for j in range(len(table) - 1):
         products = (table * table[:1]).sum(1)
-        spans = products[0] > jnp.finfo(table.dtype).tiny ** 0.5
+        spans = products[0] > least[j]
         scale = jnp.where(spans, lax.rsqrt(jnp.where(spans, products[0], 1.0)), 0.0)
         row, unit = products * scale, table[0] * scale
         table = table[1:] - outer(row[1:], unit)

@@ -144,8 +144,7 @@ def _gram_schmidt(
     Unlike the normal equations, it stays accurate when one series is far less noisy than the rest.
     """
     rows, units, precision = [], [], jnp.finfo(table.dtype)
-    # What is left of a dependent column is rounding noise, which XLA may compute twice and
-    # differently, so that it would not even make a unit vector.
+    # What is left of a dependent column is rounding noise, and its direction spoils gradients.
     least = jnp.maximum((_NOISE * precision.eps) ** 2 * (table**2).sum(1), precision.tiny**0.5)
     for j in range(len(table) - 1):
         products = (table * table[:1]).sum(1)

@@ -58,6 +58,21 @@ def test_gradient_and_hessian_match_finite_differences(run):
     assert_allclose(hessian, central_difference(gradient, x), rtol=1e-6, atol=1e-7)
 
 
+def test_gradient_is_exact_for_equal_loadings_whatever_the_rounding():
+    slope = jax.jit(jax.grad(lambda ssm, y: jt.kalman_filter(ssm, y).log_likelihood))
+    for seed in range(10):
+        ssm, y, change = (
+            random_model(seed, 3, 5),
+            ragged(seed, 6, 5),
+            random_model(99, 3, 5).loading,
+        )
+        ssm.loading[:, 1] = ssm.loading[:, 0]
+        up, down = (
+            dense(ssm._replace(loading=ssm.loading + h * change), y)[0] for h in (1e-5, -1e-5)
+        )
+        assert_allclose((slope(ssm, y).loading * change).sum(), (up - down) / 2e-5, atol=2e-6)
+
+
 @pytest.mark.parametrize("kind", ["noiseless", "zero", "equal", "correlated", "large"])
 def test_gradient_is_exact_in_awkward_models(kind):
     ssm = random_model(1, 9 if kind == "large" else 3, 5, correlated=kind == "correlated")

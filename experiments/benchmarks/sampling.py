@@ -35,41 +35,43 @@ def rate(timed: baselines.Timed) -> float:
 def samplers(experiment: Experiment) -> None:
     warnings.simplefilter("ignore")
     shrink = 20 if experiment.quick else 1
-    weekly, monthly = samples.babbs_nowman(experiment), samples.diebold_li(experiment)
-    short_end, returns = samples.mcculloch_kwon(experiment), samples.pound_dollar(experiment)
+    monthly, short_end = samples.diebold_li(experiment), samples.mcculloch_kwon(experiment)
+    # Stock NUTS over dynamax would take half an hour on a longer panel.
+    decade = jt.example_yields().select("1981", "1990", [0.25, 1, 3, 5, 10])
+    returns, priors = samples.pound_dollar(experiment), samples.VOLATILITY_PRIORS
+    print("Effective draws a second of the worst parameter, in one chain after warm-up")
+
+    def report(name: str, own: baselines.Timed, other: baselines.Timed) -> None:
+        print(f"{name}: {rate(own):.4g} / {rate(other):.4g} = {rate(own) / rate(other):.3g}")
+
     volatility = ours(
-        experiment,
-        jt.StochasticVolatility(False),
-        returns,
-        priors=samples.VOLATILITY_PRIORS,
-        draws=8000,
+        experiment, jt.StochasticVolatility(False), returns, priors=priors, draws=6000
     )
-    pairs = {
-        "NUTS, Vasicek / stock NUTS over dynamax": (
-            ours(experiment, jt.Vasicek(2), weekly),
-            baselines.vasicek_nuts_over_dynamax(jt.fit(jt.Vasicek(2), weekly), 300 // shrink),
-        ),
-        "Nelson-Siegel t / the paper's scheme": (
-            ours(experiment, jt.NelsonSiegel("t"), monthly),
-            baselines.papers_student_t(jt.fit(jt.NelsonSiegel(), monthly), 4000 // shrink),
-        ),
-        "two-factor CIR / single-move": (
-            ours(experiment, jt.CIR(2), short_end),
-            ours(experiment, jt.CIR(2), short_end, "single-move"),
-        ),
-        "volatility / single-move": (
-            volatility,
-            baselines.volatility_single_move(returns, 300_000 // shrink),
-        ),
-        "volatility / non-centred NUTS": (
-            volatility,
-            baselines.volatility_nuts(returns, 2000 // shrink),
-        ),
-    }
-    rows = {name: list(map(rate, pair)) for name, pair in pairs.items()}
-    table = pd.DataFrame(rows, ["jaxterm", "baseline"]).T
-    table["ratio"] = table["jaxterm"] / table["baseline"]
-    show("Effective draws a second, worst parameter, one chain after warm-up", table, 4)
+    report(
+        "Volatility / single-move",
+        volatility,
+        baselines.volatility_single_move(returns, 300_000 // shrink),
+    )
+    report(
+        "Volatility / non-centred NUTS",
+        volatility,
+        baselines.volatility_nuts(returns, 1000 // shrink),
+    )
+    report(
+        "Two-factor CIR / single-move",
+        ours(experiment, jt.CIR(2), short_end, draws=1000),
+        ours(experiment, jt.CIR(2), short_end, "single-move", draws=1500),
+    )
+    report(
+        "Nelson-Siegel t / the paper's scheme",
+        ours(experiment, jt.NelsonSiegel("t"), monthly, draws=1000),
+        baselines.papers_student_t(jt.fit(jt.NelsonSiegel(), monthly, starts=1), 4000 // shrink),
+    )
+    report(
+        "NUTS on Vasicek / stock NUTS over dynamax",
+        ours(experiment, jt.Vasicek(2), decade),
+        baselines.vasicek_nuts_over_dynamax(jt.fit(jt.Vasicek(2), decade), 200 // shrink),
+    )
 
 
 def defaults(experiment: Experiment) -> None:

@@ -52,6 +52,7 @@ def test_likelihood_ratio_test_and_comparison():
         jt.compare([full, fitted("cir")])
 
 
+@pytest.mark.slow
 def test_the_bootstrap_agrees_with_the_hessian_for_sharp_parameters():
     fit = fitted("vasicek")
     table = fit.bootstrap(0, 100)

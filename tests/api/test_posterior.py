@@ -126,6 +126,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):
     assert [(x.name, x.read_text()) for x in tmp_path.iterdir()] == [("fit.json", "old")]
 
 
+@pytest.mark.slow
 def test_with_all_data_missing_the_posterior_is_the_prior():
     panel = jt.YieldPanel.empty(12, [1, 5]).with_yields(np.full((12, 2), np.nan))
     priors = {"noise_sd": jt.LogNormal(1e-3, 0.5), "mean_reversion": jt.Gamma(3, 6)}

@@ -79,6 +79,7 @@ def test_backtest_and_compare(run):
     assert [row["model"] for row in rows] == ["Vasicek(factors=1)", "CIR(factors=1)"]
 
 
+@pytest.mark.slow
 def test_sample_saves_and_warns_of_a_short_run(run):
     plan = ["--draws", "20", "--warmup", "20", "--chains", "2", "-o", "posterior.nc"]
     status, out, _ = run("sample", "yields.csv", "--model", "cir", *plan)

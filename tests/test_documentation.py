@@ -51,7 +51,7 @@ def test_commands_run(page, tmp_path):
     assert [run(tmp_path, "-m", *shlex.split(command)) for command in commands]
 
 
-@pytest.mark.slow
+@pytest.mark.experiments
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 def test_experiments_run(script, tmp_path):
     parts = ["--only", "filters", "throughput", "memory"] * (script.stem == "speed")

@@ -1,13 +1,13 @@
 """Effective draws a second of the worst parameter, and the time that default settings take."""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import samples
 from blackjax.diagnostics import ess_bulk
-from harness import Experiment, show
+from harness import Experiment
 
 import jaxterm as jt
 from benchmarks import baselines
@@ -92,19 +92,13 @@ def defaults(experiment: Experiment) -> None:
         (jt.ShortRateVolatility(), samples.federal_funds(experiment)[:1500]),
         (jt.AffineVolatility(), samples.constant_maturity(experiment)),
     ]
-    rows = {}
-    for model, panel in problems[: 1 if experiment.quick else None]:
-        elapsed, posterior = seconds(lambda a=model, b=panel: jt.sample(a, b, 0, **experiment.plan))
+    print("jt.sample with default settings, compiling included")
+    for model, panel in problems[:1] if experiment.quick else problems[::-1]:
+        elapsed, posterior = seconds(partial(jt.sample, model, panel, 0, **experiment.plan))
         table = posterior.summary()
-        rows[str(model)] = {
-            "seconds": round(elapsed),
-            "least ESS": round(table[["ess_bulk", "ess_tail"]].min(axis=None)),
-            "R-hat": table["r_hat"].max(),
-            "divergences": posterior.divergences,
-            "acceptance": ", ".join(
-                f"{k} {np.mean(x):.2f}" for k, x in posterior.acceptance.items()
-            ),
-        }
-    show(
-        "jt.sample with default settings, compiling included", pd.DataFrame.from_dict(rows, "index")
-    )
+        rates = ", ".join(f"{k} {np.mean(x):.2f}" for k, x in posterior.acceptance.items())
+        print(
+            f"{model}: {elapsed:.0f} s, ESS {table[['ess_bulk', 'ess_tail']].min(axis=None):.0f}, "
+            f"R-hat {table['r_hat'].max():.3f}, {posterior.divergences} divergences; "
+            f"acceptance: {rates}"
+        )

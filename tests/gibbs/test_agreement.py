@@ -93,7 +93,7 @@ def test_nuts_on_the_mixture_recovers_parameters_and_factors():
             np.abs(posterior.params[name] - value) < 4 * posterior.draws[name].std((0, 1))
         )
     assert np.all(np.diff(posterior.draws["persistence"]) < 0)
-    curve = model.yields(truth, factors, panel.maturities)
+    curve = np.asarray(model.yields(truth, factors, panel.maturities))
     bands = posterior.fitted(quantiles=(0.05, 0.95))
     assert ((bands["5%"] < curve) & (curve < bands["95%"])).mean(axis=None) == pytest.approx(
         0.9, abs=0.06

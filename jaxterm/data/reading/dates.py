@@ -26,6 +26,7 @@ _MONTHS = (
 _MONTH = re.compile("|".join(f"({start})[a-z]{{0,7}}" for start in _MONTHS))
 _FILLER = re.compile(r"st|nd|rd|th|er|de|of|(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _TIME = re.compile(r"[t ,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?([a-z]{1,4})? ?([-+][\d:]+)?$")
+_ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 _ERA = re.compile(rf"({'|'.join(_ERAS)}) ?(\d\d?|元)[./年](\d\d?)[./月](\d\d?)日?")
 _PERIOD = re.compile(r"(\d{4})[-:/ ]?([qmw])(\d\d?)|(q)([1-4])[-/ ]?(\d{4})")
 _DOTTED_MONTH = re.compile(r"\d\d\.(19|20)\d\d|(19|20)\d\d\.(0[1-9]|1[0-2])")
@@ -44,6 +45,8 @@ class Written(NamedTuple):
 
 def as_written(cell: Any) -> Written | None:
     """None if the cell does not look like a date."""
+    if type(cell) is str and (iso := _ISO.fullmatch(cell)):
+        return Written((int(iso[1]), int(iso[2]), int(iso[3])))
     if isinstance(cell, pd.Period):
         cell = cell.end_time
     if isinstance(cell, datetime.date):

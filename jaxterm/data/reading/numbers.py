@@ -90,7 +90,10 @@ def _plain_numbers(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         cells = np.array(plain, object) if len(plain) == len(cells) else cells
     elif not kinds <= {float, str} or any("_" in cell for cell in cells if type(cell) is str):
         cells[[type(cell) is not float for cell in cells]] = np.inf
-    return np.fromiter(map(_float_or_infinity, cells), float, len(cells)), percent
+    try:
+        return np.where(cells == "", np.nan, cells).astype(float), percent
+    except ValueError:
+        return np.fromiter(map(_float_or_infinity, cells), float, len(cells)), percent
 
 
 def _float_or_infinity(cell: str | float) -> float:

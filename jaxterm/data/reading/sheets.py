@@ -84,7 +84,7 @@ def _require_small(size: int, most: int, unit: str) -> None:
 def _grid(rows: list[list]) -> np.ndarray:
     width = max(map(len, rows), default=0)
     _require_small(len(rows) * width, MOST_CELLS, "cells")
-    cells = np.full((len(rows), width), "", object)
+    cells = np.full((len(rows), width), "", object, order="F")
     for i, row in enumerate(rows):
         cells[i, : len(row)] = row
     return cells

@@ -5,7 +5,7 @@ from pathlib import Path
 from jaxterm.api import fit_files, posterior_files
 from jaxterm.api.fit import Fit
 from jaxterm.api.posterior import Posterior
-from jaxterm.data.files import HDF5_SIGNATURE, as_path, leading_bytes
+from jaxterm.data.files import as_path, saved_format
 from jaxterm.errors import InputError
 from jaxterm.models.base import Model
 
@@ -15,11 +15,11 @@ _DAMAGE = (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError,
 def load(path: str | Path, model: Model | None = None) -> Fit | Posterior:
     """Open what `Fit.save` or `Posterior.save` wrote. Pass `model` if it is one of your own."""
     path = as_path(path)
-    start = leading_bytes(path, 64)
+    kind = saved_format(path)
     try:
-        if start.startswith(HDF5_SIGNATURE):
+        if kind == "netcdf":
             return Posterior(**posterior_files.read(path, model))
-        if start.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{"):
+        if kind == "json":
             return Fit(**fit_files.read(path, model))
         raise InputError("it is neither the JSON of a fit nor the netCDF of a posterior")
     except InputError as error:

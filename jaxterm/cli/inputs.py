@@ -5,12 +5,11 @@ import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, fields, replace
-from pathlib import Path
 from typing import Any, TypeVar
 
 import jaxterm as jt
 from jaxterm.cli.options import Data, Specification
-from jaxterm.data.files import HDF5_SIGNATURE, leading_bytes
+from jaxterm.data.files import saved_format
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.reading.reader import read_yields
 from jaxterm.errors import InputError, ResultWarning, require_choice
@@ -130,7 +129,7 @@ def _zero_yields(data: Data) -> YieldPanel:
 
 
 def _saved(data: Data, spec: Specification) -> dict[str, "jt.Fit | jt.Posterior"]:
-    if not data.files or not any(map(_is_saved, data.files)):
+    if not data.files or not any(path.is_file() and saved_format(path) for path in data.files):
         return {}
     _refuse(asdict(spec) | asdict(replace(data, files=None)), "does not apply to a saved result")
     loaded = {str(path): jt.load(path) for path in data.files}
@@ -138,10 +137,6 @@ def _saved(data: Data, spec: Specification) -> dict[str, "jt.Fit | jt.Posterior"
         for warning in each.warnings:
             tell(f"Warning: {name}: {warning}")
     return loaded
-
-
-def _is_saved(path: Path) -> bool:
-    return path.is_file() and leading_bytes(path, 64).lstrip().startswith((HDF5_SIGNATURE, b"{"))
 
 
 def _refuse(options: dict[str, Any], why: str) -> None:

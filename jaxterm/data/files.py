@@ -1,5 +1,6 @@
 """Opening files with clear errors, and writing them so that a failure loses nothing."""
 
+import codecs
 import os
 import secrets
 import shutil
@@ -9,7 +10,7 @@ from pathlib import Path
 
 from jaxterm.errors import InputError
 
-HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def as_path(path: object) -> Path:
@@ -24,6 +25,14 @@ def leading_bytes(path: Path, count: int) -> bytes:
             return file.read(count)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+
+
+def saved_format(path: Path) -> str | None:
+    """Either "netcdf" or "json", if the file begins as a saved result does."""
+    start = leading_bytes(path, 64)
+    if start.startswith(_HDF5_SIGNATURE):
+        return "netcdf"
+    return "json" if start.removeprefix(codecs.BOM_UTF8).lstrip().startswith(b"{") else None
 
 
 def require_writable(path: str | Path) -> None:

@@ -60,7 +60,7 @@ def label(years: float) -> str:
 
 
 def unit_named(word: str) -> str | None:
-    """ "Y", "M", "W" or "D", if the word is a unit of time."""
+    """One of "Y", "M", "W" or "D", if the word is a unit of time."""
     match = re.fullmatch(_UNIT, word.casefold())
     return list(UNIT_WORDS)[match.lastindex - 1] if match and match.lastindex else None
 

@@ -26,7 +26,7 @@ _TREASURY = {"3 Mo", "6 Mo", "1 Yr", "2 Yr", "3 Yr", "5 Yr", "7 Yr", "10 Yr"}
 
 
 def role_in(text: str) -> str | None:
-    """ "zero", "par", "forward" or "other", from one column's own header."""
+    """One of "zero", "par", "forward" or "other", from one column's own header."""
     return next(iter(_matching(_ROLES, text)), None)
 
 
@@ -42,7 +42,7 @@ def units_in(text: str) -> str | None:
 
 
 def time_unit_in(text: str) -> str | None:
-    """ "Y", "M", "W" or "D", if the text spells out just one of them."""
+    """One of "Y", "M", "W" or "D", if the text spells out just one of them."""
     text = re.sub(
         r"per.(year|annum)|(end|last|first)[-\w ]{0,20}(month|week|year)", "", text.lower()
     )

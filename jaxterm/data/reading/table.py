@@ -25,6 +25,8 @@ class Table:
     header_width: int | None
     body: Sheet
     date_columns: list[int]
+    parsed: dict[int, list[Written | None]]
+    """The body's dates, by column, as far as they were read in finding the table."""
 
     def name(self, column: int) -> str:
         """The last text above a column."""
@@ -39,7 +41,7 @@ class Table:
         A row that is `filled` with numbers must have one, unless it is a summary at the foot.
         """
         cells = self.body.cells[:, column]
-        written = each_distinct(as_written, cells)
+        written: list = self.parsed.get(column) or each_distinct(as_written, cells)
         dated = np.array([date is not None for date in written])
         rows = np.flatnonzero(dated)
 
@@ -69,12 +71,15 @@ def find_tables(sheet: Sheet) -> list[Table]:
             "column, and maturities such as 3M and 10Y in its header"
         )
     dates, tables = [column for _, column in columns], []
-    undated = [date is None for date in each_distinct(as_written, sheet.cells[:, dates[0]])]
+    written = each_distinct(as_written, sheet.cells[:, dates[0]])
+    undated = [date is None for date in written]
     start = 0
     while (first := _first_data_row(sheet, dates, undated, start)) is not None:
         later = np.flatnonzero(undated[first:]) + first
         stop = next((int(row) for row in later if _is_header(sheet.cells[row])), None)
-        tables.append(_table(sheet, dates, max(start, first - _MOST_HEADER_ROWS), first, stop))
+        tables.append(
+            _table(sheet, dates, written, max(start, first - _MOST_HEADER_ROWS), first, stop)
+        )
         if stop is None:
             break
         start = stop
@@ -83,7 +88,9 @@ def find_tables(sheet: Sheet) -> list[Table]:
     return tables
 
 
-def _table(sheet: Sheet, dates: list[int], start: int, first: int, stop: int | None) -> Table:
+def _table(
+    sheet: Sheet, dates: list[int], written: list, start: int, first: int, stop: int | None
+) -> Table:
     above = [r for r in range(start, first) if any(map(text_of, sheet.cells[r]))]
     while above and _belongs_to_body(sheet.cells[above], dates[0]):
         first = above.pop()
@@ -92,7 +99,7 @@ def _table(sheet: Sheet, dates: list[int], start: int, first: int, stop: int | N
     if header and dates[0] == 0 and not header[-1][-1] and _is_maturity(header[-1][0]):
         # R and others give the column of dates no place in the header.
         header[-1], width = ["", *header[-1][:-1]], width and width + 1
-    table = Table(header, width, sheet.rows(first, stop), dates)
+    table = Table(header, width, sheet.rows(first, stop), dates, {dates[0]: written[first:stop]})
     distinct = {column: len(set(table.body.cells[:, column])) for column in dates}
 
     def rank(column: int) -> tuple[bool, ...]:

@@ -87,6 +87,16 @@ class Posterior(Samples, Result):
         head = f"{self.model}\n{self.panel}\nMethod: {method}. {plan}"
         return "\n\n".join([head, table, *pricing, *warnings])
 
+    def _as_tree(self) -> Any:
+        import xarray as xr
+
+        tree, panel = super()._as_tree(), self.panel
+        tree["observed_data"] = xr.Dataset(
+            {"yields": (("date", "maturity"), np.asarray(panel.yields))},
+            {"date": np.asarray(panel.dates), "maturity": panel.maturities},
+        )
+        return tree
+
     def _members(self) -> Params:
         return {name: _pooled(x[:, self._kept]) for name, x in self.draws.items()}
 

@@ -20,7 +20,7 @@ _ENGINE = "h5netcdf"
 
 
 def write(path: str | Path, tree: Any, parts: dict[str, Any]) -> None:
-    """`tree` holds the draws, and `parts` are the fields of a `Posterior`."""
+    """`tree` holds the draws and the data, and `parts` are the fields of a `Posterior`."""
     import xarray as xr
 
     panel = plain.from_panel(parts["panel"]) | {"yields": None}
@@ -28,10 +28,6 @@ def write(path: str | Path, tree: Any, parts: dict[str, Any]) -> None:
     body |= {"table": plain.from_table(parts["_table"]), "latents": list(parts["_latents"])}
     body |= {name: list(parts[name]) for name in ("draws", "derived", "stats")}
     tree.attrs["jaxterm"] = json.dumps(plain.header("posterior", parts["model"]) | body)
-    tree["observed_data"] = xr.Dataset(
-        {"yields": (("date", "maturity"), np.asarray(parts["panel"].yields))},
-        {"date": np.asarray(parts["panel"].dates), "maturity": parts["panel"].maturities},
-    )
     variables = {}
     for name, (mean, sd, paths) in parts["_latents"].items():
         dims = [f"{name}_dim_{i}" for i in range(mean.ndim)]

@@ -12,6 +12,7 @@ from jaxterm.filters.gaussians import Gaussian, GaussianMixture
 from jaxterm.filters.state_space import StateSpace, scan_dates
 from jaxterm.numerics.arrays import as_key
 from jaxterm.numerics.linalg import matvec, psd_root
+from jaxterm.numerics.variates import normals
 
 
 def simulate(
@@ -29,7 +30,7 @@ def _simulate(key: PRNGKeyArray, ssm: StateSpace, steps: int) -> tuple[Array, Ar
     start_key, shock_key, noise_key = jax.random.split(key, 3)
     start = draw(start_key, ssm.initial, 1)[0]
     states = propagate(start, ssm.transition, draw(shock_key, ssm.shock, steps))
-    noise = jax.random.normal(noise_key, (steps, ssm.loading.shape[-2]))
+    noise = normals(noise_key, steps, ssm.loading.shape[-2])
     if ssm.noise_corr is not None:
         noise = noise @ psd_root(ssm.noise_corr).T
     return states, observe(ssm, states) + noise * jnp.broadcast_to(ssm.noise_var**0.5, noise.shape)
@@ -43,15 +44,18 @@ def observe(ssm: StateSpace, states: Float[Array, "T d"]) -> Float[Array, "T n"]
 
 
 def propagate(
-    start: Float[Array, " d"], transition: Float[Array, "*time d d"], shocks: Float[Array, "T d"]
+    start: Float[Array, " d"],
+    transition: Float[Array, "*time d d"],
+    shocks: Float[Array, "T d"],
+    reverse: bool = False,
 ) -> Float[Array, "T d"]:
-    """The states that follow `start` under the given shocks."""
+    """The states that follow `start` under the given shocks, from the last date if `reverse`."""
 
     def step(state: Array, transition: Array, shock: Array) -> tuple[Array, Array]:
         state = matvec(transition, state) + shock
         return state, state
 
-    return scan_dates(step, start, transition, 2, shocks)[1]
+    return scan_dates(step, start, transition, 2, shocks, reverse)[1]
 
 
 def draw(key: PRNGKeyArray, law: Gaussian | GaussianMixture, count: int) -> Float[Array, "count d"]:
@@ -65,4 +69,4 @@ def draw(key: PRNGKeyArray, law: Gaussian | GaussianMixture, count: int) -> Floa
     index = (jnp.arange(count), chosen)
     mean = means[index] if means.ndim > 2 else means[chosen]
     root = roots[index] if roots.ndim > 3 else roots[chosen]
-    return mean + jax.vmap(matvec)(root, jax.random.normal(normal_key, (count, size)))
+    return mean + jax.vmap(matvec)(root, normals(normal_key, count, size))

@@ -18,6 +18,7 @@ from jaxterm.errors import InputError
 from jaxterm.filters.checks import checked_inputs, require_finite
 from jaxterm.filters.gaussians import Gaussian, GaussianMixture
 from jaxterm.filters.kalman import kalman
+from jaxterm.filters.simulation import propagate
 from jaxterm.filters.state_space import StateSpace, ranks, scan_dates
 from jaxterm.filters.steps import predict
 from jaxterm.numerics.arrays import as_key
@@ -71,15 +72,9 @@ def path_from_normals(
     ssm: StateSpace, filtered: Gaussian, normals: Float[Array, "T+1 d"]
 ) -> Float[Array, "T+1 d"]:
     """The backward pass as a map from standard normal numbers to a path."""
-    earlier, last = _split_last(ssm.initial, filtered)
-
-    def step(later: Array, today: StateSpace, date: tuple[Gaussian, Array]) -> tuple[Array, Array]:
-        gain, rest = _reversed_dynamics(date[0], today)
-        return matvec(gain, later) + rest.mean + matvec(psd_root(rest.cov), date[1]), later
-
-    end = last.mean + matvec(psd_root(last.cov), normals[-1])
-    first, path = scan_dates(step, end, ssm, ranks(ssm), (earlier, normals[:-1]), reverse=True)
-    return jnp.concatenate([first[None], path])
+    gains, means, roots = backward_laws(ssm, filtered)
+    shocks = means + jax.vmap(matvec)(roots, normals)
+    return propagate(jnp.zeros(normals.shape[1]), gains, shocks, reverse=True)
 
 
 def backward_laws(

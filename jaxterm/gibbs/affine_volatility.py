@@ -18,13 +18,14 @@ from jaxterm.gibbs.level_variance import LevelVarianceSampler
 from jaxterm.gibbs.transport import Path, levels
 from jaxterm.gibbs.variance_update import update_variance
 from jaxterm.inference.sampler import Info, pytree
+from jaxterm.models.level_variance import at_levels
 from jaxterm.models.parameter import Params
 
 
 @pytree
 class AffineVolatilityGibbs(LevelVarianceSampler):
     warmup = 300
-    sweeps = 6
+    sweeps = 4
     parameter_moves = 8
 
     def own_tuning(self, params: Params, path: Path) -> mixture.Tuning:
@@ -70,13 +71,15 @@ class AffineVolatilityGibbs(LevelVarianceSampler):
     def short_rate(self, key: PRNGKeyArray, params: Params, state: State) -> State:
         """Given the variance, the model is linear and Gaussian."""
         panel, factors = self.target.data, levels(state.path, self.model.positive)
-        both = self.model.state_space_at(params, panel, factors[:-1])
+        ssm, slopes = self.model.level_form(params, panel)
+        both = at_levels(ssm, slopes, factors[:-1])
+        shock = both.shock.moments()
         ssm = StateSpace(
             Gaussian(both.initial.mean[:1], both.initial.cov[:1, :1]),
             both.transition[..., :1, :1],
-            Gaussian(both.shock.mean[..., :1], both.shock.cov[..., :1, :1]),
+            Gaussian(shock.mean[..., :1], shock.cov[..., :1, :1]),
             both.loading[:, :1],
             both.noise_var,
-            both.offset[None] + jnp.outer(factors[1:, 1], both.loading[:, 1]),
+            jnp.asarray(both.offset)[None] + jnp.outer(factors[1:, 1], both.loading[:, 1]),
         )
         return state._replace(path=state.path.at[:, :1].set(draw_path(key, ssm, panel.yields)))

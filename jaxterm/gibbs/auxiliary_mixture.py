@@ -22,7 +22,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxterm.filters.gaussians import Gaussian
 from jaxterm.filters.smoothing import draw_path
@@ -126,21 +126,21 @@ def update_path(
         logs += later.log_density(_next(x)[None], x[None])
         top = logs.max(0)
         sums = jnp.stack(list(itertools.accumulate(jnp.exp(logs - top[None]))))
-        return sums, log_excess(exact_terms(equations, x), top + jnp.log(sums[-1]))
+        return sums, exact_terms(equations, x) - top - jnp.log(sums[-1])
 
     sums, old = weigh(path)
     chosen = (sums[:-1] < (uniforms[0, 1:] * sums[-1])[None]).sum(0)
     blocks, place = jnp.divmod(dates + (uniforms[0, 0] * length).astype(int) + 1, length)
     linear = jax.tree.map(lambda x: x[chosen, dates], (knots, seen, later))
     proposed = _propose(path_key, equations, jnp.where(place == 0, path, jnp.nan), *linear)
-    log_ratios = jax.ops.segment_sum(weigh(proposed)[1] - old, blocks, len(path) + 1, True)
-    moved, rates = metropolis.decide_with(uniforms[1][blocks], log_ratios[blocks], proposed, path)
+    log_ratios = block_ratios(weigh(proposed)[1], old, blocks)
+    moved, rates = metropolis.decide_with(uniforms[1][blocks], log_ratios, proposed, path)
     return moved, rates.mean()
 
 
-def log_excess(exact: Scalars, auxiliary: Scalars) -> Scalars:
-    """Each date's term of `log w`."""
-    return exact - auxiliary
+def block_ratios(proposed: Scalars, current: Scalars, blocks: Int[Array, " N"]) -> Scalars:
+    """For each date, the log acceptance ratio of its block, from the dates' terms of `log w`."""
+    return jax.ops.segment_sum(proposed - current, blocks, len(blocks) + 1, True)[blocks]
 
 
 def exact_terms(equations: Equations, path: Scalars) -> Scalars:

@@ -84,8 +84,8 @@ class CarriedSampler(Sampler):
                 lambda: state.guide,
             )
         )
-        state, u, density, rate = self.whole_path(path_key, params, state, adapting)
-        info |= {"accept_path": rate} if self.path_moves else {}
+        state, u, density, moved = self.whole_path(path_key, params, state, adapting)
+        info |= moved
         state, info["log_density"], info["accept_parameters"] = self.parameters(
             move_key, state, u, density, adapting
         )
@@ -93,8 +93,11 @@ class CarriedSampler(Sampler):
 
     def whole_path(
         self, key: PRNGKeyArray, params: Params, state: State, adapting: Array
-    ) -> tuple[State, Path, Array, Array]:
-        """Autoregressive moves of `u`. At full size they propose from the backward sampler."""
+    ) -> tuple[State, Path, Array, Info]:
+        """Autoregressive moves of `u`. At full size they propose from the backward sampler.
+
+        Also gives `u` and its log-density, from which the parameters' moves start.
+        """
         transport, size = self.transport(params, state.guide), jnp.exp(state.log_path_step)
         normal_key, accept_key = jax.random.split(key)
 
@@ -106,28 +109,30 @@ class CarriedSampler(Sampler):
             proposed = at(jnp.sqrt(1 - size**2) * current[0] + size * random[0])
             return metropolis.decide_with(random[1], proposed[2] - current[2], proposed, current)
 
-        random = (
-            jax.random.normal(normal_key, (self.path_moves, *state.path.shape)),
-            jax.random.uniform(accept_key, (self.path_moves,)),
-        )
-        (u, path, weight), rates = lax.scan(move, at(transport.to_normals(state.path)), random)
-        rate = rates.sum() / max(self.path_moves, 1)
-        tuned = metropolis.tuned(state.log_path_step, 3 * (rate - 0.35), adapting)
-        state = state._replace(path=path, log_path_step=tuned)
-        return state, u, weight - (u**2).sum() / 2, rate
+        (u, path, weight), info = at(transport.to_normals(state.path)), {}
+        if self.path_moves:
+            random = (
+                jax.random.normal(normal_key, (self.path_moves, *state.path.shape)),
+                jax.random.uniform(accept_key, (self.path_moves,)),
+            )
+            (u, path, weight), rates = lax.scan(move, (u, path, weight), random)
+            info = {"accept_path": rates.mean()}
+            tuned = metropolis.tuned(state.log_path_step, 3 * (rates.mean() - 0.35), adapting)
+            state = state._replace(log_path_step=tuned)
+        return state._replace(path=path), u, weight - (u**2).sum() / 2, info
 
     def parameters(
         self, key: PRNGKeyArray, state: State, u: Path, density: Array, adapting: Array
     ) -> tuple[State, Array, Array]:
         """Moves of all parameters at once, at fixed `u`."""
-        proposal, with_prior = state.proposal, self._with_prior
+        proposal, weighed = state.proposal, self.target.space.weighed
 
         def at(z: Array) -> tuple[Array, Path]:
-            params, prior = with_prior(z)
+            params, prior = weighed(z)
             path, log_volume = self.transport(params, state.guide).to_path(u)
             return self.log_joint(params, path) + log_volume + prior, path
 
-        current = (density + with_prior(state.z)[1], state.path)
+        current = (density + weighed(state.z)[1], state.path)
         z, (density, path), rates = proposal.run(key, at, state.z, current, self.parameter_moves)
         state = state._replace(z=z, path=path, proposal=proposal.taught(z, rates, adapting))
         return state, density, rates.mean()
@@ -136,7 +141,7 @@ class CarriedSampler(Sampler):
         """A random walk in each coordinate, on the scale of its marginal posterior."""
 
         def log_density(z: Array) -> Array:
-            params, prior = self._with_prior(z)
+            params, prior = self.target.space.weighed(z)
             return self.log_joint(params, state.path) + prior
 
         def move(here: tuple[Array, Array], random: tuple[Array, Array]) -> tuple[tuple, None]:
@@ -177,7 +182,3 @@ class CarriedSampler(Sampler):
         )
         moved = [states[best] if lost else x for x, lost in zip(states, hopeless, strict=True)]
         return moved, [note] * bool(hopeless.any())
-
-    def _with_prior(self, z: Array) -> tuple[Params, Float[Array, ""]]:
-        params, log_volume = self.target.space.constrain(z)
-        return params, log_volume + self.target.space.log_prior(params)

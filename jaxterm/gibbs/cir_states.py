@@ -95,16 +95,14 @@ def _one_factor(
         proposed = jnp.where(mine, moved, w)
         new, y = terms(proposed), jnp.exp(proposed)
         log_ratio = (
-            (new - old)
-            + jnp.append((new - old)[1:], 0.0)
-            + (y - x) * (pull - precision * ((y + x) / 2 - origin))
+            (y - x) * (pull - precision * ((y + x) / 2 - origin))
             + log_proposal(w, x, normal_law(y, mixes), mixes)
             - log_proposal(proposed, y, law, mixes)
         )
-        probability = jnp.where(mine, metropolis.acceptance(log_ratio), 0.0)
-        taken = random[1][kind] <= probability
-        touched = taken | jnp.append(False, taken[:-1])
-        return (jnp.where(taken, proposed, w), jnp.where(touched, new, old)), probability
+        taken, links, probability = metropolis.decide_dates(
+            random[1][kind], mine, log_ratio, new, old
+        )
+        return (jnp.where(taken, proposed, w), links), probability
 
     turns = (jnp.array([0, 0, 1, 1]), jnp.array([0, 1, 0, 1]))
     (w, _), rates = lax.scan(update, (start, terms(start)), turns)

@@ -18,8 +18,7 @@ from jaxterm.gibbs.transport import Path, Transport, levels
 from jaxterm.inference.modes import Mode, dispersed, find_modes
 from jaxterm.inference.sampler import Record, Setup, pytree
 from jaxterm.inference.space import Target
-from jaxterm.models.base import Model
-from jaxterm.models.level_variance import LevelVarianceModel
+from jaxterm.models.level_variance import LevelVarianceModel, at_levels, earlier_means
 from jaxterm.models.parameter import Params
 
 _BARRIER_WIDTH = 1.5
@@ -48,18 +47,15 @@ class LevelVarianceSampler(CarriedSampler):
         # This is about half the squared coefficient of variation, and large near zero.
         skew = jnp.maximum(jnp.log(usual[1:, positive]) - guide.path[1:, positive], 1e-6)
         widths = _BARRIER_WIDTH * usual[1:, positive] * (1 + _SKEWED / skew)
-        ssm = Model.state_space(model, params, panel)
+        ssm, slopes = model.level_form(params, panel)
         ssm = ssm._replace(
             loading=jnp.concatenate([ssm.loading, np.eye(len(model.positive))[positive]]),
             offset=jnp.pad(ssm.offset, (0, len(positive))),
             noise_var=jnp.hstack([jnp.broadcast_to(ssm.noise_var, panel.yields.shape), widths**2]),
         )
         y, least = jnp.hstack([panel.yields, usual[1:, positive]]), usual[:-1] / 2
-        filtered = kalman(ssm, y, model.slopes(params, panel), least).filtered
-        before = jnp.concatenate([ssm.initial.mean[None], filtered.mean[:-1]])
-        ssm = ssm._replace(
-            shock=model.state_space_at(params, panel, jnp.maximum(before, least)).shock
-        )
+        filtered = kalman(ssm, y, slopes, least).filtered
+        ssm = at_levels(ssm, slopes, jnp.maximum(earlier_means(ssm, filtered), least))
         shapes = jax.tree.map(lambda a: jnp.minimum(a, 1.0), model.shapes_at_zero(params))
         return Transport(*backward_laws(ssm, filtered), shapes)
 

@@ -37,6 +37,26 @@ def decide_with(
     return choose(uniform < probability, proposed, current), probability
 
 
+def decide_dates(
+    uniform: Float[Array, " T"],
+    proposing: Bool[Array, " T"],
+    log_ratio: Float[Array, " T"],
+    new_links: Float[Array, " T"],
+    links: Float[Array, " T"],
+) -> tuple[Bool[Array, " T"], Float[Array, " T"], Float[Array, " T"]]:
+    """Decide on new states at the `proposing` dates, no two of which are neighbours.
+
+    A link is the log-density of a state given the one before, and `log_ratio` is the rest of each
+    date's ratio. Gives the dates that moved, the links afterwards and the probabilities.
+    """
+    gain = new_links - links
+    probability = jnp.where(
+        proposing, acceptance(log_ratio + gain + jnp.append(gain[1:], 0.0)), 0.0
+    )
+    taken = uniform < probability
+    return taken, jnp.where(taken | jnp.append(False, taken[:-1]), new_links, links), probability
+
+
 def choose(condition: Bool[Array, "..."], chosen: Tree, otherwise: Tree) -> Tree:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 

@@ -106,11 +106,10 @@ class ShortRateGibbs(OneSeriesSampler):
             steps, uniforms = (jnp.repeat(x, 2)[: len(s)] for x in turn[1])
             proposed = jnp.where(mine, jnp.abs(s + 3 * params["shock_sd"] * (steps - 0.5)), s)
             new_own, new_link = terms(proposed)
-            gain = new_link - link
-            chance = metropolis.acceptance(new_own - own + gain + jnp.append(gain[1:], 0.0))
-            taken = mine & (uniforms < chance)
+            taken, link, chance = metropolis.decide_dates(
+                uniforms, mine, new_own - own, new_link, link
+            )
             s, own = metropolis.choose(taken, (proposed, new_own), (s, own))
-            link = jnp.where(taken | jnp.append(False, taken[:-1]), new_link, link)
             return (s, own, link), chance.mean(where=mine)
 
         s = jnp.exp(state.path[:, 0])

@@ -41,7 +41,8 @@ class NonlinearStateSpace:
     positive: bool = False
 
 
-class SmoothedStates(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class SmoothedStates:
     """Moments over all draws, some whole paths, and how the block update fared."""
 
     mean: Float[np.ndarray, " T"]

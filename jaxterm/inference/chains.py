@@ -23,6 +23,9 @@ from jaxterm.numerics.threads import on_all_cores
 FEWEST_DRAWS = 8
 """Diagnostics need at least this many draws of each chain."""
 
+_OF_THE_DRAW = ("log_density", "energy")
+"""ArviZ takes these to belong to the draw. Other statistics are means over its transitions."""
+
 _ROUND_SECONDS = 1.0
 _BUFFER_BYTES, _MOST_PER_ROUND = 2**23, 250
 
@@ -137,7 +140,10 @@ def _one_draw(
 ) -> tuple[Any, tuple[Array, Record]]:
     def sweep(i: Array, carry: tuple[Any, Any]) -> tuple[Any, Any]:
         state, info = _step(sampler, jax.random.fold_in(key, i + 1), carry[0], adapting)
-        return state, jax.tree.map(lambda total, x: total + x / sweeps, carry[1], info)
+        means = jax.tree.map(lambda total, x: total + x / sweeps, carry[1], info)
+        # Warm-up compares chains by their mean log-density, which is the less noisy.
+        last = {k: jnp.where(adapting, means[k], info[k]) for k in _OF_THE_DRAW if k in info}
+        return state, means | last
 
     info = _step.eval_shape(sampler, key, state, adapting)[1]
     state, info = lax.fori_loop(

@@ -84,7 +84,10 @@ def descend(
         accept = (evaluations == 1) | (lower & (levelled | (line.trials >= _SETTLE_FOR_DECREASE)))
 
         def next_line() -> _Run:
-            uphill, memory = lbfgs.update(gradient, run.memory, w)
+            # optax keeps every step, but one along which the loss bent down would point it uphill.
+            bent_up = gradient @ line.direction > line.slope
+            kept = optax.tree.where(bent_up, run.memory, lbfgs.init(w))
+            uphill, memory = lbfgs.update(gradient, kept, w)
             return _Run(trial, _Line.along(w, -uphill, -gradient @ uphill), memory, evaluations)
 
         def next_trial() -> _Run:

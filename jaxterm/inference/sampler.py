@@ -12,7 +12,7 @@ from jaxterm.models.parameter import Params
 
 Class = TypeVar("Class", bound=type)
 Info = dict[str, Array]
-"""What a transition reports. The runner averages it over the transitions of one draw.
+"""What a transition reports. The runner pools it over the transitions of one draw.
 
 It holds `log_density`, and an entry `accept_<block>` for each Metropolis step.
 """

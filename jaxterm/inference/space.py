@@ -121,6 +121,11 @@ class Space:
             log_volume += _total(terms, free)
         return params, log_volume
 
+    def weighed(self, z: Coordinates) -> tuple[Params, Float[Array, ""]]:
+        """The parameters at `z`, and the log-density that the priors give those coordinates."""
+        params, log_volume = self.constrain(z)
+        return params, self.log_prior(params) + log_volume
+
     def unconstrain(self, params: Params) -> Float[np.ndarray, " p"]:
         """The coordinates of `params`, moved into range. Absent names get coordinate zero."""
         parts, known = [np.zeros(0)], {}
@@ -132,13 +137,18 @@ class Space:
             given = shaped(slot.name, params.get(slot.name, 0.0), parameter.shape)
             value = known[slot.name] = np.where(slot.pinned, self.pins[slot.name], given)
             if parameter.relative_to is not None:
-                shift, scale = parameter.relative_to(known)
+                shift, scale = parameter.relative_to(self._completed(known, np.concatenate(parts)))
                 value = np.asarray((value - shift) / scale)
             if slot.free.any():
-                parts.append(
-                    np.asarray(parameter.constraint.inverse(value, slot.pinned))[slot.free]
-                )
+                coordinates = parameter.constraint.inverse(value, slot.pinned)
+                parts.append(np.asarray(coordinates)[slot.free])
         return np.concatenate(parts)
+
+    def _completed(self, known: Params, leading: Float[np.ndarray, " m"]) -> Params:
+        """`known`, and the values that the leading coordinates give any names that it skips."""
+        if list(known) == [slot.name for slot in self.slots[: len(known)]]:
+            return known
+        return self.values_at(np.pad(leading, (0, self.size - len(leading)))) | known
 
     def log_prior(self, params: Params) -> Float[Array, ""]:
         """The log-density of the priors at `params`, up to a constant."""
@@ -195,9 +205,10 @@ class Target:
 
     def terms(self, z: Coordinates) -> tuple[Float[Array, ""], tuple[Float[Array, " T"], Params]]:
         """The log-density at `z`, with the likelihood's terms and the parameters."""
-        params, log_volume = self.space.constrain(z)
+        params, prior = (
+            self.space.weighed(z) if self.with_prior else (self.space.constrain(z)[0], 0)
+        )
         terms = jnp.ravel(self.log_densities(params, self.data))
-        prior = self.space.log_prior(params) + log_volume if self.with_prior else 0.0
         return terms.sum() + prior, (terms, params)
 
     def log_density(self, z: Coordinates) -> Float[Array, ""]:

@@ -105,9 +105,8 @@ class AffineVolatility(LevelVarianceModel):
 
     def dynamics(self, params: Params, step: Float[Array, ""] | float) -> Dynamics:
         both, level = self._both(params, step), params["mean_variance"]
-        variances = (
-            level * jnp.stack([1.0, params["volatility"] ** 2]) / (2 * params["mean_reversion"])
-        )
+        own = level * params["volatility"] ** 2 / (2 * params["mean_reversion"][1])
+        variances = jnp.stack([_first_variance(params), own])
         initial = Gaussian(jnp.stack([params["mean_rate"], level]), jnp.diag(variances))
         return Dynamics(initial, jnp.diag(both.decay), Gaussian(both.drift, jnp.diag(both.floor)))
 

@@ -27,6 +27,7 @@ from jaxterm.filters.state_space import StateSpace
 from jaxterm.filters.steps import predict
 from jaxterm.models.parameter import Parameter, Params, checked_params, require_known
 from jaxterm.numerics.arrays import as_floats, as_key, is_concrete
+from jaxterm.numerics.variates import normals
 
 # A panel passes through `jit` and `vmap` with its yields as data, so a new panel of the same shape
 # compiles nothing. The registration is here because the data package does not import JAX.
@@ -187,7 +188,7 @@ class Model:
     ) -> Float[Array, "T n"]:
         """What is observed at the panel's dates and maturities, given the factors."""
         sd = self.noise_deviations(params, panel)[None]
-        noise = sd * jax.random.normal(key, panel.yields.shape)
+        noise = sd * normals(key, *panel.yields.shape)
         return self.yields(params, factors, panel.maturities) + noise
 
     def __str__(self) -> str:

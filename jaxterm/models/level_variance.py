@@ -19,6 +19,8 @@ from jaxterm.filters.steps import predict
 from jaxterm.models.base import Model, Step
 from jaxterm.models.parameter import Params
 
+Slopes = Float[Array, "*time d d d"]
+
 
 class LevelVarianceModel(Model):
     """Its `dynamics` give the transition's moments from factors at zero."""
@@ -45,33 +47,34 @@ class LevelVarianceModel(Model):
         raise NotImplementedError
 
     def filter(self, params: Params, panel: YieldPanel) -> FilterResult:
-        params = self._checked(params, panel)
-        return kalman(super().state_space(params, panel), panel.yields, self.slopes(params, panel))
+        ssm, slopes = self.level_form(self._checked(params, panel), panel)
+        return kalman(ssm, panel.yields, slopes)
 
     def state_space(self, params: Params, panel: YieldPanel) -> StateSpace:
         """The Gaussian model whose Kalman filter on this panel is the quasi-likelihood's."""
-        filtered = self.filter(params, panel).filtered.mean
-        initial = super().state_space(params, panel).initial.mean
-        return self.state_space_at(params, panel, jnp.concatenate([initial[None], filtered[:-1]]))
-
-    def state_space_at(
-        self, params: Params, panel: YieldPanel, levels: Float[Array, "T d"]
-    ) -> StateSpace:
-        """The Gaussian model in which each date's shock has the covariance of those levels."""
         params = self._checked(params, panel)
-        ssm, time = super().state_space(params, panel), None if panel.frequency else 0
-        shock = jax.vmap(with_level_variance, (time, time, 0))(
-            ssm.shock.moments(), self.slopes(params, panel), levels
-        )
-        return ssm._replace(shock=shock)
+        ssm, slopes = self.level_form(params, panel)
+        filtered = kalman(ssm, panel.yields, slopes).filtered
+        return at_levels(ssm, slopes, earlier_means(ssm, filtered))
 
     def next_moments(self, params: Params, state: Gaussian, step: Step) -> Gaussian:
         _, transition, shock = self.dynamics(params, step)
         slope = self.variance_slope(params, step)
         return predict(state, transition, with_level_variance(shock.moments(), slope, state.mean))
 
-    def slopes(self, params: Params, panel: YieldPanel) -> Float[Array, "*time d d d"]:
-        """`variance_slope` on the panel's dates."""
-        if panel.frequency:
-            return self.variance_slope(params, panel.step)
-        return jax.vmap(self.variance_slope, (None, 0))(params, panel.step)
+    def level_form(self, params: Params, panel: YieldPanel) -> tuple[StateSpace, Slopes]:
+        """The model with its factors at zero, and `variance_slope` on the panel's dates."""
+        slope = self.variance_slope if panel.frequency else jax.vmap(self.variance_slope, (None, 0))
+        return super().state_space(params, panel), slope(params, panel.step)
+
+
+def at_levels(ssm: StateSpace, slopes: Slopes, levels: Float[Array, "T d"]) -> StateSpace:
+    """The Gaussian model in which each date's shock has the covariance of those levels."""
+    time = 0 if slopes.ndim > 3 else None
+    shock = jax.vmap(with_level_variance, (time, time, 0))(ssm.shock.moments(), slopes, levels)
+    return ssm._replace(shock=shock)
+
+
+def earlier_means(ssm: StateSpace, filtered: Gaussian) -> Float[Array, "T d"]:
+    """For each date, the filtered factors of the date before."""
+    return jnp.concatenate([ssm.initial.mean[None], filtered.mean[:-1]])

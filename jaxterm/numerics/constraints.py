@@ -4,7 +4,7 @@ A parameter's coordinates are an array of its own shape, of which only the `free
 So each coordinate belongs to one entry, and a summary can mark the entry whose coordinate ran off.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import jax
@@ -142,6 +142,10 @@ class Interval(Constraint):
 @dataclass(frozen=True)
 class Positive(Interval):
     """Above zero."""
+
+    low: float = field(default=0.0, init=False, repr=False)
+    high: float = field(default=np.inf, init=False, repr=False)
+    order: str | None = field(default=None, init=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,11 @@ from jaxterm.numerics.linalg import psd_root
 _MOST_ROUNDS = 200
 
 
+def normals(key: PRNGKeyArray, count: int, width: int) -> Float[Array, "count width"]:
+    """Standard normal numbers, column by column: XLA vectorises only along a long last axis."""
+    return lax.map(lambda own: jax.random.normal(own, (count,)), jax.random.split(key, width)).T
+
+
 def log_gamma(key: PRNGKeyArray, shape: Any) -> Float[Array, "*size"]:
     """The logarithm of a Gamma(shape, 1) variate, which for a tiny shape would underflow.
 

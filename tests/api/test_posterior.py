@@ -48,6 +48,7 @@ def test_the_summary_agrees_with_arviz(posterior):
     import arviz
 
     data, row = posterior.to_arviz(), posterior.summary().loc["decay"]
+    np.testing.assert_array_equal(data.observed_data["yields"], posterior.panel.yields)
     for method in ("bulk", "tail"):
         theirs = arviz.ess(
             data,
@@ -170,3 +171,14 @@ def test_exact_zero_returns_are_fine():
     assert (returns == 0).sum() > 5
     assert posterior.params["mean"] == pytest.approx(-9, abs=0.6)
     assert posterior.forecast(5, paths=500)["sd"].max(axis=None) < 0.03
+
+
+@pytest.mark.slow
+def test_nuts_on_a_quasi_likelihood_says_so_and_centres_on_its_maximum():
+    fit = fitted("cir")
+    posterior = quietly(jt.sample, fit.model, fit.panel, 0, "nuts", chains=2, draws=300)
+    assert "on the quasi-likelihood" in str(posterior)
+    for name in ("volatility", "noise_sd"):
+        assert posterior.params[name] == pytest.approx(
+            fit.params[name], abs=fit.std_errors[name].max()
+        )

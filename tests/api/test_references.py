@@ -100,3 +100,14 @@ def test_exact_cir_finds_the_mode_that_the_quasi_likelihood_ranks_low(data):
     """The other mode has a volatility near 1, and a log-density about 50 lower."""
     posterior = quietly(jt.sample, jt.CIR(2), panel_of(data, "mcculloch"), 0, chains=2, draws=50)
     assert posterior.draws["volatility"][..., 1].max() < 0.3
+
+
+@pytest.mark.slow
+def test_correlated_afns_contains_the_independent_model(data):
+    panel, model = panel_of(data, "diebold"), jt.AFNS(correlated=True)
+    small, large = jt.fit(jt.AFNS(), panel, starts=2), quietly(jt.fit, model, panel, starts=2)
+    speeds = np.diag(small.params["mean_reversion"])
+    nested = small.params | {"mean_reversion": speeds, "correlation": np.eye(3)}
+    assert model.log_likelihood(nested, panel) == pytest.approx(small.log_likelihood, abs=1e-5)
+    assert large.converged
+    assert large.log_likelihood > small.log_likelihood

@@ -196,7 +196,7 @@ def test_the_joint_law_is_left_unchanged(name):
     assert np.abs(SAMPLERS[name]()).max() < LIMIT
 
 
-@pytest.mark.parametrize("name", ["cir", "single-move", "volatility", "t"])
+@pytest.mark.parametrize("name", ["cir", "single-move", "volatility", "normal", *TAILS])
 def test_the_test_fails_on_a_wrong_acceptance_ratio(name, monkeypatch):
     correct = metropolis.acceptance
     monkeypatch.setattr(metropolis, "acceptance", lambda log_ratio: correct(log_ratio / 2))

@@ -2,6 +2,8 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from jax.scipy.special import logsumexp
+from jax.scipy.stats import norm
 from scipy import stats
 
 import jaxterm as jt
@@ -66,9 +68,22 @@ def test_on_a_nonlinear_model_it_is_the_grid_smoother(where, knots):
 
 
 @pytest.mark.slow
-def test_the_printed_ratio_fails(monkeypatch):
-    """Equation (8) is upside down. With its missing factor too, the chain would not even move."""
-    monkeypatch.setattr(auxiliary_mixture, "log_excess", lambda exact, auxiliary: auxiliary - exact)
+@pytest.mark.parametrize("short", [True, False], ids=["as printed", "only upside down"])
+def test_the_printed_ratio_fails(short, monkeypatch):
+    """Equation (8) is upside down, and lacks the current path's auxiliary likelihood."""
+    update, ratios = auxiliary_mixture.update_path, auxiliary_mixture.block_ratios
+
+    def misprinted(key, equations, knots, length, path):
+        kernels = knots.log_weights + norm.logpdf(path[None], knots.centres, knots.widths)
+        printed = auxiliary_mixture.observation_terms(equations, path) - logsumexp(kernels, 0)
+        monkeypatch.setattr(
+            auxiliary_mixture,
+            "block_ratios",
+            lambda new, old, blocks: ratios(printed if short else old, new, blocks),
+        )
+        return update(key, equations, knots, length, path)
+
+    monkeypatch.setattr(auxiliary_mixture, "update_path", misprinted)
     jax.clear_caches()
     functions = NONLINEAR["observation"]
     assert miss(functions, *on_grid(*functions), knots=np.linspace(-3, 3, 6)) > 0.2

@@ -1,5 +1,7 @@
 """The optimiser and NUTS on problems whose answers are known in closed form."""
 
+import signal
+
 import jax.numpy as jnp
 import numpy as np
 import pytest
@@ -8,6 +10,8 @@ from scipy import stats
 
 import jaxterm as jt
 from jaxterm.inference import chains
+from jaxterm.inference.lbfgs import descend
+from jaxterm.inference.space import Space, Target
 from tests.cases import quietly
 
 Y = np.random.default_rng(0).standard_t(6, 200) * 2 + 1
@@ -94,7 +98,7 @@ def test_ctrl_c_returns_the_draws_so_far(monkeypatch):
 
     def interrupted(state, count, *rest):
         if state.store.count >= 10:
-            raise KeyboardInterrupt
+            signal.raise_signal(signal.SIGINT)
         return (
             advance(state, min(count, 5), *rest)
             if state.made >= 50
@@ -111,3 +115,33 @@ def test_ctrl_c_returns_the_draws_so_far(monkeypatch):
 def test_a_short_run_says_what_to_do():
     with pytest.warns(jt.ResultWarning, match=r"resume\(\)"):
         jt.nuts(terms, DECLARED, Y, key=1, draws=40, warmup=50)
+
+
+def test_a_start_may_leave_out_what_a_parameter_is_relative_to():
+    declared = {
+        "sd": DECLARED["sd"],
+        "mean": jt.Parameter(relative_to=lambda params: (1.0, 2 * params["sd"])),
+    }
+    space = Space.of(declared)
+    assert space.values_at(space.unconstrain({"mean": 4.0})) == {"sd": 1.0, "mean": 4.0}
+    found = jt.maximize(terms, declared, Y, start={"mean": 4.0})
+    assert found.params["mean"] == pytest.approx(Y.mean(), rel=1e-4)
+
+
+def test_a_run_does_not_rest_where_the_loss_bends_down():
+    """The first line search gives up on a steepening slope, short of the minimum at 3,000."""
+    target = Target(
+        lambda p, _: 1e3 * jnp.cos(p["x"] / 1e3 - 3), None, Space.of({"x": jt.Parameter()}), None
+    )
+    point, at_rest = descend(target, np.zeros(1), np.eye(1), 200)
+    assert at_rest
+    assert abs(point.gradient[0]) < 1e-3
+
+
+def test_the_log_density_is_that_of_the_draw_when_thinning():
+    found = run(thin=3)
+    params = {name: x[..., None] for name, x in found.draws.items()}
+    sd, variance = found.draws["sd"], stats.invgamma(2, scale=3)
+    expected = stats.norm.logpdf(Y, params["mean"], params["sd"]).sum(-1)
+    expected += stats.norm.logpdf(found.draws["mean"], 0, 1e3) + variance.logpdf(sd**2)
+    np.testing.assert_allclose(found.stats["log_density"], expected + np.log(2 * sd**2), 1e-10)

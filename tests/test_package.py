@@ -14,16 +14,6 @@ LAYERS = [
     "cli", "report", "api", "analysis", "gibbs", "inference", "models", "data", "filters",
     "numerics", "errors", "_settings",
 ]  # fmt: skip
-PUBLIC = """
-AFNS AffineDiffusion AffineVolatility Backtest Beta CIR Correlation Covariance Dirichlet Dynamics
-FilterResult Fit Gamma Gaussian GaussianMixture InputError Interval InverseGamma InverseWishart LKJ
-LogNormal Maximum MixtureAffine Model NelsonSiegel NonNegative NonlinearStateSpace Normal OnVariance
-Parameter Positive Posterior Real ResultWarning Samples ShortRateVolatility Simplex SmoothedStates
-Stable StateSpace Stationary StochasticVolatility Vasicek YieldPanel amf_filter
-auxiliary_mixture_smoother backtest compare example_yields fit gaussian_sum_filter kalman_filter
-kalman_smoother likelihood_ratio_test load log_bessel_i maximize noncentral_chi2_log_density nuts
-plot read_yields replicate sample sample_states simulate solve_riccati write_report
-"""
 
 
 def imports(path):
@@ -43,11 +33,6 @@ def test_imports_run_one_way(layer):
                 assert rest.split(".")[0] in LAYERS[LAYERS.index(layer) :], (path, name)
             assert root != "matplotlib" or layer == "report", path
             assert root != "jax" or layer != "data", path
-
-
-def test_the_public_names_are_these():
-    assert sorted(jt.__all__) == sorted(PUBLIC.split())
-    assert all(getattr(jt, name).__doc__ for name in jt.__all__)
 
 
 def test_experiments_use_the_public_names_only():

@@ -205,14 +205,9 @@ def main(experiment: Experiment) -> None:
             xlabel="microseconds",
             ylabel="basis points",
         )
-    for design in (
-        ("base",) if experiment.quick else ("base", "ratio 100", "skew 1.5", "noise 0.008")
-    ):
-        show(
-            f"Estimators, {design}: {counts[2]} fits of 444 dates",
-            estimator_table(designs[design], counts[2]),
-            3,
-        )
+    for design in list(designs)[: 1 if experiment.quick else None]:
+        table = estimator_table(designs[design], counts[2])
+        show(f"Estimators, {design}: {counts[2]} fits of 444 dates", table, 3)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from harness import Experiment, run
 
 import jaxterm as jt
 
-PARTS = ("filters", "throughput", "memory", "fits", "samplers", "defaults")
+PARTS = ("filters", "throughput", "memory", "fits", "samplers", "lengths", "defaults")
 
 
 def main(experiment: Experiment) -> None:
@@ -25,12 +25,12 @@ def main(experiment: Experiment) -> None:
     except (RuntimeError, AssertionError) as error:
         raise jt.InputError(f"JAX finds no {device} device. {error}") from None
     # Importing the peers starts JAX, so the device has to be chosen first.
-    from benchmarks import filtering, fitting, sampling
+    from benchmarks import defaults, filtering, fitting, sampling
 
     versions = ", ".join(f"{x} {version(x)}" for x in ("jax", "statsmodels", "dynamax", "cuthbert"))
     print(f"Python {platform.python_version()}, {versions}; {kind}, {os.cpu_count()} cores")
     parts = (filtering.filters, filtering.throughput, filtering.memory, fitting.fits)
-    for part in (*parts, sampling.samplers, sampling.defaults):
+    for part in (*parts, sampling.samplers, defaults.lengths, defaults.defaults):
         if part.__name__ in experiment.options.only:
             part(experiment)
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -120,8 +119,5 @@ def memory(experiment: Experiment) -> None:
         "jt.replicate(lambda k: jt.amf_filter(ssm, jt.simulate(k, ssm, 10)[1]).log_likelihood, "
         f"0, {10**6 // shrink})"
     )
-    rows = {
-        name: in_new_process(_SETUP + code, cwd=Path(__file__).parents[1])
-        for name, code in jobs.items()
-    }
+    rows = {name: in_new_process(_SETUP + code)[:2] for name, code in jobs.items()}
     show("In a fresh process", pd.DataFrame(rows, ["seconds", "peak MB"]).T, 3)

@@ -3,7 +3,6 @@
 import os
 import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -44,11 +43,11 @@ def fits(experiment: Experiment) -> None:
     with tempfile.TemporaryDirectory() as folder:
         panel.to_frame().to_csv(path := f"{folder}/yields.csv")
         env = {k: v for k, v in os.environ.items() if "COMPILATION_CACHE" not in k}
-        place = {"cwd": Path(__file__).parents[1], "env": env | {"XDG_CACHE_HOME": folder}}
+        env["XDG_CACHE_HOME"] = folder
         theirs = _THEIRS.format(path=path, years=panel.maturities.tolist())
         ours = _COMMAND.format(path=path, options="--model nelson-siegel --starts 1")
         for name in ("cold process", "cold process, warm cache"):
-            times = (in_new_process(code, **place)[0] for code in (ours, theirs))
+            times = (in_new_process(code, env).seconds for code in (ours, theirs))
             rows[name] = dict(zip(calls, times, strict=True))
     table = pd.DataFrame(rows).T
     show(
@@ -63,8 +62,7 @@ def fits(experiment: Experiment) -> None:
     if experiment.options.data and not experiment.quick:
         path = str((experiment.options.data / "gsw_zero_daily.csv").resolve())
         code = f"import jaxterm as jt\njt.fit(jt.Vasicek(3), jt.read_yields({path!r}))"
+        done = in_new_process(code)
         print(
-            "Three-factor Vasicek on all GSW days: {:.1f} s, {:.0f} MB".format(
-                *in_new_process(code)
-            )
+            f"Three-factor Vasicek on all GSW days: {done.seconds:.1f} s, {done.megabytes:.0f} MB"
         )

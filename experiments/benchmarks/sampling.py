@@ -1,7 +1,6 @@
-"""Effective draws a second of the worst parameter, and the time that default settings take."""
+"""Effective draws a second of the worst parameter."""
 
 import warnings
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -72,33 +71,3 @@ def samplers(experiment: Experiment) -> None:
         ours(experiment, jt.Vasicek(2), decade),
         baselines.vasicek_nuts_over_dynamax(jt.fit(jt.Vasicek(2), decade), 200 // shrink),
     )
-
-
-def defaults(experiment: Experiment) -> None:
-    warnings.simplefilter("ignore")
-    monthly, short_end = (
-        samples.diebold_li(experiment).select(end="2000-07"),
-        samples.mcculloch_kwon(experiment),
-    )
-    mixture = jt.MixtureAffine(2, 2, mixed=(1,), priced=(1,))
-    problems = [
-        (jt.StochasticVolatility(False), samples.pound_dollar(experiment)),
-        (mixture, samples.lemke(experiment).select(maturities=[0.25, 0.5, 1, 5, 10])),
-        *(
-            (jt.NelsonSiegel(errors), monthly)
-            for errors in ("normal", "t", "slash", "variance-gamma")
-        ),
-        *((jt.CIR(factors), short_end) for factors in (1, 2)),
-        (jt.ShortRateVolatility(), samples.federal_funds(experiment)[:1500]),
-        (jt.AffineVolatility(), samples.constant_maturity(experiment)),
-    ]
-    print("jt.sample with default settings, compiling included")
-    for model, panel in problems[:1] if experiment.quick else problems[::-1]:
-        elapsed, posterior = seconds(partial(jt.sample, model, panel, 0, **experiment.plan))
-        table = posterior.summary()
-        rates = ", ".join(f"{k} {np.mean(x):.2f}" for k, x in posterior.acceptance.items())
-        print(
-            f"{model}: {elapsed:.0f} s, ESS {table[['ess_bulk', 'ess_tail']].min(axis=None):.0f}, "
-            f"R-hat {table['r_hat'].max():.3f}, {posterior.divergences} divergences; "
-            f"acceptance: {rates}"
-        )

@@ -4,7 +4,8 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -36,11 +37,23 @@ def fastest(calls: dict[str, Callable[[], Any]], rounds: int = 7) -> dict[str, f
     return best
 
 
-def in_new_process(code: str, **settings: Any) -> tuple[float, float]:
-    """The seconds and the peak megabytes of a fresh Python process."""
-    command = [sys.executable, "-W", "ignore", "-c", code + _PEAK]
-    elapsed, output = seconds(lambda: subprocess.check_output(command, text=True, **settings))
-    return elapsed, float(output.split()[-1])
+class Process(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def in_new_process(code: str, env: dict[str, str] | None = None) -> Process:
+    """Run the code in a fresh Python process that can import the benchmarks."""
+    command, folder = (
+        [sys.executable, "-W", "ignore", "-c", code + _PEAK],
+        Path(__file__).parents[1],
+    )
+    elapsed, text = seconds(
+        lambda: subprocess.check_output(command, text=True, cwd=folder, env=env)
+    )
+    output, _, peak = text.strip().rpartition("\n")
+    return Process(elapsed, float(peak), output)
 
 
 def require_same(what: str, ours: Any, theirs: Any, tolerance: float) -> None:

@@ -33,12 +33,16 @@ def as_floats(name: str, value: Any) -> Any:
         raise InputError(f"{name} must be an array of numbers: {error}.") from None
 
 
+def holds_keys(value: Any) -> bool:
+    return hasattr(value, "dtype") and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key)
+
+
 def as_key(key: Any) -> PRNGKeyArray:
     """One JAX random key, from a key of either style or from a whole number used as a seed."""
     if isinstance(key, Integral) and not isinstance(key, bool) and abs(int(key)) < 2**63:
         return jax.random.key(int(key))
     dtype, shape = getattr(key, "dtype", None), getattr(key, "shape", None)
-    if dtype is not None and jax.dtypes.issubdtype(dtype, jax.dtypes.prng_key) and shape == ():
+    if holds_keys(key) and shape == ():
         return key
     if dtype == np.uint32 and shape == (2,):
         return jax.random.wrap_key_data(key)

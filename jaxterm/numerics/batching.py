@@ -13,7 +13,7 @@ from jax.tree_util import Partial
 from jaxtyping import PRNGKeyArray
 
 from jaxterm.errors import InputError, require_count
-from jaxterm.numerics.arrays import as_key, is_concrete
+from jaxterm.numerics.arrays import as_key, holds_keys, is_concrete
 from jaxterm.numerics.progress import progress_bar
 from jaxterm.numerics.threads import core_count, on_all_cores
 
@@ -44,6 +44,11 @@ def replicate(
     chunk = chunk_size if chunk_size is not None else _CPU_CHUNK if on_cpu else _ACCELERATOR_CHUNK
     require_count("chunk_size", chunk)
     fn, key = fn if isinstance(fn, Partial) else Partial(fn), as_key(key)
+    if "rbg" in str(jax.random.key_impl(key)):
+        raise InputError(
+            "The draws of an rbg key change with the chunks. Use jax.random.key(seed, "
+            "impl='threefry2x32')."
+        )
     if not is_concrete(fn, key):
         return lax.map(
             lambda i: fn(jax.random.fold_in(key, i)), jnp.arange(count), batch_size=chunk
@@ -51,6 +56,8 @@ def replicate(
 
     mesh = Mesh(np.array(jax.devices()), ("replications",))
     leaves, structure = jax.tree.flatten(_call.eval_shape(fn, key))
+    if any(map(holds_keys, leaves)):
+        raise InputError("fn must return numbers, got a key. Return jax.random.key_data(key).")
     results = [np.empty((count, *leaf.shape), leaf.dtype) for leaf in leaves]
     chunk_bytes = chunk * sum(result[:1].nbytes for result in results)
     capacity = int(np.clip(_BATCH_BYTES // max(chunk_bytes, 1), 1, _MOST_CHUNKS))
@@ -60,13 +67,16 @@ def replicate(
     chunks = int(np.clip(count // (workers * chunk * _BATCHES_PER_WORKER), 1, capacity))
     size = mesh.size * chunks * chunk
     program = _program(mesh, chunk, capacity)
-    arguments = jax.tree.map(np.asarray, (fn, jax.random.key_data(key)))
+    # Host arrays are committed to no device, so every process can hand them to the whole mesh.
+    arguments = jax.tree.map(_uncommitted, (fn, key))
 
     with progress_bar("Replicating", count, progress) as advance:
 
         def run(first: int) -> None:
             kept = min(size, count - first)
-            for result, batch in zip(results, program(*arguments, first, chunks), strict=True):
+            with jax.set_mesh(mesh):
+                batches = program(*arguments, first, chunks)
+            for result, batch in zip(results, batches, strict=True):
                 filled = np.asarray(batch)[:, :chunks]
                 result[first : first + kept] = filled.reshape(size, *result.shape[1:])[:kept]
             advance(kept)
@@ -80,6 +90,13 @@ def replicate(
     return jax.tree.unflatten(structure, results)
 
 
+def _uncommitted(leaf: Any) -> Any:
+    if not holds_keys(leaf):
+        return np.asarray(leaf)
+    data = jnp.asarray(np.asarray(jax.random.key_data(leaf)))
+    return jax.random.wrap_key_data(data, impl=jax.random.key_impl(leaf))
+
+
 @jax.jit
 def _call(fn: Partial, key: PRNGKeyArray) -> Any:
     return fn(key)
@@ -89,8 +106,7 @@ def _call(fn: Partial, key: PRNGKeyArray) -> Any:
 def _program(mesh: Mesh, chunk: int, capacity: int) -> Callable[..., list]:
     """Each device fills as many of its `capacity` chunks as asked, so any count reuses this."""
 
-    def on_device(fn: Partial, key_data: Any, first: Any, chunks: Any) -> list:
-        key = jax.random.wrap_key_data(key_data)
+    def on_device(fn: Partial, key: PRNGKeyArray, first: Any, chunks: Any) -> list:
         first += lax.axis_index("replications") * chunks * chunk
 
         def fill(i: Any, buffers: list) -> list:

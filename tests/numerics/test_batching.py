@@ -36,6 +36,26 @@ def test_results_depend_on_the_key_alone(count, chunk):
     np.testing.assert_allclose(found["pair"], one_by_one(count), rtol=1e-14)
 
 
+def test_a_key_may_be_passed_as_an_argument():
+    other = jax.random.key(1)
+    both = jax.tree_util.Partial(lambda a, b: draw(a)["pair"] + draw(b)["pair"], other)
+    expected = one_by_one(3) + np.asarray(draw(other)["pair"])[None]
+    np.testing.assert_allclose(jt.replicate(both, 5, 3), expected, rtol=1e-14)
+
+
+def test_the_users_own_mesh_changes_nothing():
+    with jax.set_mesh(jax.make_mesh((1,), ("own",), (jax.sharding.AxisType.Explicit,))):
+        found = jt.replicate(draw, 5, 3)
+    np.testing.assert_allclose(found["pair"], one_by_one(3), rtol=1e-14)
+
+
+def test_keys_that_cannot_be_served_are_refused():
+    with pytest.raises(jt.InputError, match="change with the chunks"):
+        jt.replicate(draw, jax.random.key(0, impl="rbg"), 3)
+    with pytest.raises(jt.InputError, match="key_data"):
+        jt.replicate(lambda key: key, 0, 3)
+
+
 def test_a_second_call_traces_nothing():
     traces = []
 

@@ -21,7 +21,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 from jax.scipy import stats
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from jaxterm.data.maturities import as_maturities, label
 from jaxterm.data.panel import YieldPanel
@@ -216,13 +216,14 @@ class CIR(LevelVarianceModel):
 
     def check(self, panel: YieldPanel) -> None:
         require_identified(panel, self.factors)
-        share = (panel.yields < 0).sum(0) / np.maximum((~np.isnan(panel.yields)).sum(0), 1)
-        if share.max() > _NEGATIVE_SHARE:
-            raise InputError(
-                f"CIR cannot give negative yields, but {share.max():.0%} of those at "
-                f"{panel.labels[share.argmax()]} are negative. Vasicek, AFNS, NelsonSiegel and "
-                "MixtureAffine allow them."
-            )
+        for name, column in zip(panel.labels, panel.yields.T, strict=True):
+            negative = column[~np.isnan(column)] < 0
+            if _is_persistent(negative):
+                raise InputError(
+                    f"CIR cannot give negative yields, but {negative.mean():.0%} of those at "
+                    f"{name} are negative. Vasicek, AFNS, NelsonSiegel and MixtureAffine allow "
+                    "them."
+                )
 
     def starts(self, panel: YieldPanel) -> Iterator[Params]:
         rough = rough_panel(panel)
@@ -245,6 +246,18 @@ class CIR(LevelVarianceModel):
 
         noise = self.noise if self.noise == "per-maturity" else "common"
         return with_noise_starts(guesses(), noise, rough.yields, self.factors)
+
+
+def _is_persistent(negative: Bool[np.ndarray, " T"]) -> bool:
+    """Whether the negative dates are many, and follow each other more than noise would have them.
+
+    Noise around a yield of zero is negative half the time, so the test is for a run that a fair
+    coin gives in under one series in a thousand.
+    """
+    if negative.sum() <= _NEGATIVE_SHARE * len(negative):
+        return False
+    run = np.diff(np.flatnonzero(np.r_[True, ~negative, True])).max() - 1
+    return run >= min(np.log2(500 * len(negative)), len(negative))
 
 
 def gamma_shape(params: Params) -> Float[Array, " d"]:

@@ -110,3 +110,13 @@ def test_log_likelihood_takes_jit_grad_and_vmap():
 def test_bad_models_are_named(make, message):
     with pytest.raises(jt.InputError, match=message):
         make()
+
+
+def test_cir_takes_noise_around_zero_and_refuses_a_spell_of_negative_yields():
+    blank = jt.YieldPanel.empty(120, [0.25, 2, 10])
+    yields = np.array([[0, 0.01, 0.02]]) + np.random.default_rng(0).normal(0, 1e-3, (120, 3))
+    assert (yields[:, 0] < 0).mean() > 0.4
+    jt.CIR().check(blank.with_yields(yields))
+    yields[50:74, 0], yields[60] = -0.004, np.nan
+    with pytest.raises(jt.InputError, match="at 3M are negative. Vasicek"):
+        jt.CIR().check(blank.with_yields(yields))

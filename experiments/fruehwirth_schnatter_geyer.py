@@ -44,6 +44,7 @@ PAPER_DERIVED = {
     "degrees_of_freedom": {1: [12.182], 2: [4.297, 1.021], 3: [1.480, 0.448, 1.253]},
 }
 PAPER_NOISE = {1: (0.465, 0.465), 2: (0.208, 0.208), 3: (0.129, 0.151)}
+MOST_R_HAT = 1.05
 
 
 def percent_priors(factors: int) -> dict:
@@ -144,6 +145,10 @@ def main(experiment: Experiment) -> None:
     verdict = pd.DataFrame(verdicts).T
     show("Does the quasi-likelihood mislead where a factor is skewed?", verdict, 3)
     correct = verdict.loc["correct"]
+    mixed = correct["worst r_hat"] < MOST_R_HAT
+    for d in correct.index[~mixed]:
+        print(f"The chains for {d} factors disagree, so the verdict leaves them out.")
+    correct = correct[mixed]
     skewed = correct["least degrees of freedom"] < 1
     if skewed.any():
         holds = ((correct["quasi estimates outside the HPD"] > 0) == skewed).all()

@@ -5,7 +5,6 @@ the variances, the rare component's weight or mean, or the noise. With --data (t
 us_zero_spliced_monthly.csv), the base design is estimated from it.
 """
 
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -14,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import samples
+from benchmarks.timing import fastest
 from harness import Experiment, run, show
 from jax.tree_util import Partial
 from scipy.special import ndtri
@@ -133,15 +133,12 @@ def study(title: str, one: Callable, designs: dict, dates: int, count: int) -> p
 
 def costs(ssm: jt.StateSpace) -> pd.Series:
     """Microseconds for the log-likelihood of 444 dates."""
-    y, found = jt.simulate(0, ssm, 444)[1], {}
-    for name, method in FILTERS.items():
-        compiled, times = jax.jit(lambda ssm, y, method=method: method(ssm, y).log_likelihood), []
-        for _ in range(50):
-            start = time.perf_counter()
-            compiled(ssm, y).block_until_ready()
-            times.append(time.perf_counter() - start)
-        found[name] = 1e6 * min(times)
-    return pd.Series(found)
+    y = jt.simulate(0, ssm, 444)[1]
+    calls = {
+        name: partial(jax.jit(lambda ssm, y, method=method: method(ssm, y).log_likelihood), ssm, y)
+        for name, method in FILTERS.items()
+    }
+    return 1e6 * pd.Series(fastest(calls))
 
 
 def refit_both(estimators: tuple, truth: dict, blank: jt.YieldPanel, key: jax.Array) -> list:

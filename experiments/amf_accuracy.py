@@ -149,11 +149,13 @@ def refit_both(estimators: tuple, truth: dict, blank: jt.YieldPanel, key: jax.Ar
 def estimator_table(design: dict, count: int) -> pd.DataFrame:
     """For the parameters that mean the same in both models."""
     truth, blank = parameters(design), jt.YieldPanel.empty(444, MATURITIES)
-    pilot = MODEL.simulate(1, truth, blank)[1]
+    # Refits climb from the pilot's estimates, so a long one starts both estimators near the truth.
+    pilot = MODEL.simulate(1, truth, jt.YieldPanel.empty(10 * len(blank), MATURITIES))[1]
     fixed = {"shock_mean": [[0, np.nan if design["skew"] else 0]]}
+    normal = {name: truth[name] for name in ("persistence", "risk_price", "mean_rate", "noise_sd")}
     fits = {
         "AMF(1)": jt.fit(MODEL, pilot, truth, fixed, 1),
-        "Gaussian": jt.fit(GAUSSIAN, pilot, starts=1),
+        "Gaussian": jt.fit(GAUSSIAN, pilot, normal | {"shock_sd": [design["sd"]]}, starts=1),
     }
     one = Partial(refit_both, tuple(fit.estimator() for fit in fits.values()), truth, blank)
     entries = {

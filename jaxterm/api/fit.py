@@ -46,8 +46,9 @@ class Fit(Maximum, Result):
     def estimator(self) -> Callable[[YieldPanel], Estimate]:
         """This estimation as a pure function of a panel with the same maturities and frequency.
 
-        It starts from this fit, works under `jit`, `vmap` and `jt.replicate`, and returns `params`,
-        `std_errors` (from the Hessian), `log_likelihood` and `converged`.
+        It climbs from this fit to the nearest maximum, works under `jit`, `vmap` and
+        `jt.replicate`, and returns `params`, `std_errors` (from the Hessian), `log_likelihood` and
+        `converged`.
         """
         return Partial(_refit, *self._search_state)
 

@@ -54,7 +54,7 @@ def samplers(experiment: Experiment) -> None:
     report(
         "Volatility / non-centred NUTS",
         volatility,
-        baselines.volatility_nuts(returns, 1000 // shrink),
+        baselines.volatility_nuts(returns, 4000 // shrink),
     )
     report(
         "Two-factor CIR / single-move",

@@ -196,8 +196,9 @@ def main(experiment: Experiment) -> None:
     show("Microseconds for one log-likelihood of 444 dates", cost.to_frame("cost").T)
     with experiment.figure("amf-accuracy", 1, 2) as (left, right):
         for design in designs:
-            left.semilogy(list(FILTERS), short["KL divergence"].loc[design].clip(1e-16), "o-")
-            right.loglog(cost, long["distance, bp"].loc[design], "o-", label=design)
+            divergence = short["KL divergence"].loc[design].clip(1e-16)
+            left.semilogy(list(FILTERS), divergence, "o-", label=design)
+            right.loglog(cost, long["distance, bp"].loc[design], "o-")
         left.set(title="10 dates: KL divergence from the exact filter")
         right.set(
             title=f"444 dates: distance from AMF({REFERENCE_DEGREE})",

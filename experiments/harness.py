@@ -40,8 +40,8 @@ class Experiment:
         yield figure.subplots(rows, columns, squeeze=False).ravel()
         for axes in figure.axes:
             axes.grid(alpha=0.25)
-            if axes.get_legend_handles_labels()[0]:
-                axes.legend(fontsize=8)
+            if entries := len(axes.get_legend_handles_labels()[0]):
+                axes.legend(fontsize=8, ncols=1 + entries // 6)
         self.save(name, figure)
 
     def save(self, name: str, figure: Figure) -> None:

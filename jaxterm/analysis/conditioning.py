@@ -26,14 +26,14 @@ from jaxterm.filters.linearisation import along
 from jaxterm.filters.simulation import draw, observe, propagate
 from jaxterm.filters.smoothing import smooth
 from jaxterm.filters.state_space import StateSpace
-from jaxterm.models.floored import Floored
+from jaxterm.models.floored import CLEAR_OF_BOUND, Floored
 from jaxterm.models.measurement import Linear, Measurement
 from jaxterm.models.motion import Motion, Step
 from jaxterm.models.parts.level_variance import at_levels
 from jaxterm.numerics.trees import pytree
 
 _MOST_ROUNDS, _UNDAMPED_ROUNDS = 40, 8
-_CLOSE, _CLEAR_OF_BOUND = 1e-7, 0.1
+_CLOSE = 1e-7
 
 
 @pytree
@@ -133,7 +133,7 @@ class _Mover(NamedTuple):
             return done + 1, settled, around, held | negative, moved
 
         # At the bound a yield has no slope to follow. From above, it is convex and Newton is safe.
-        around = path + _CLEAR_OF_BOUND * isinstance(self.measure, Floored)
+        around = path + CLEAR_OF_BOUND * isinstance(self.measure, Floored)
         first = (0, False, around, jnp.zeros(path.shape, bool), path)
         moved = lax.while_loop(lambda x: ~x[1] & (x[0] < _MOST_ROUNDS), improve, first)[-1]
         return jnp.where(positive, jnp.maximum(moved, 0), moved)

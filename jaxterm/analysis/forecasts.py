@@ -75,8 +75,11 @@ class Outlook:
         if isinstance(model, SeriesModel):
             return model.draw_observed(noise_key, params, factors, future)
         yields = self.measurement(params)(factors)
-        errors = model.measurement_error(params, future).draw(noise_key, len(future))
-        return yields + errors[:, self._nearest()] * self.noisy() if self.noise else yields
+        return yields + self.errors(params, noise_key) * self.noisy() if self.noise else yields
+
+    def errors(self, params: Params, key: PRNGKeyArray) -> Float[Array, "steps n"]:
+        noise = self.model.measurement_error(params, self.future)
+        return noise.draw(key, len(self.future))[:, self._nearest()]
 
     def measurement(self, params: Params) -> Measurement:
         if self.maturities is not None:

@@ -17,7 +17,7 @@ from jaxterm.analysis.persistence import corrected_transition
 from jaxterm.api import fit_files
 from jaxterm.api.problem import guesses, model_target, require_estimable, scouted, with_padding
 from jaxterm.api.results import Result
-from jaxterm.data.display import IN_DECIMALS, Table, as_html
+from jaxterm.data.display import Table, as_html
 from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import InputError, announce, require_count
 from jaxterm.inference.approximation import plausible_parameters
@@ -36,6 +36,7 @@ from jaxterm.parameters.declaration import Params
 from jaxterm.parameters.labels import entry_labels
 from jaxterm.parameters.space import require_free
 
+_IN_DECIMALS = "Rates are in decimals per year."
 _MOST_REPLICATIONS = 10**7
 
 
@@ -141,18 +142,20 @@ class Fit(Maximum, Result):
         return as_html(self._head(), self.warnings, tables)
 
     def _head(self) -> str:
+        *facts, errors = self._facts(gap="   ")
+        return "\n".join([f"{self.model}", f"{self.panel}", *facts, f"{_IN_DECIMALS} {errors}"])
+
+    def _facts(self, gap: str = ", ") -> list[str]:
         kind = "Quasi-log-likelihood" if self.model.quasi_likelihood else "Log-likelihood"
-        head = [
-            f"{self.model}",
-            f"{self.panel}",
-            f"{kind} {self.log_likelihood:.3f}   AIC {self.aic:.2f}   BIC {self.bic:.2f}   "
-            f"{self.parameter_count} parameters   {'' if self.converged else 'NOT '}converged",
+        scores = f"{kind} {self.log_likelihood:.3f}", f"AIC {self.aic:.2f}", f"BIC {self.bic:.2f}"
+        verdict = "converged" if self.converged else "NOT converged"
+        errors = "sandwich, as a quasi-likelihood needs" if self._robust else "Hessian"
+        return [
+            gap.join([*scores, f"{self.parameter_count} parameters", verdict]),
             *[f"The estimates rest on the dates to {self._estimated_until}."]
             * bool(self._estimated_until),
-            f"{IN_DECIMALS} std_error is from the "
-            + ("sandwich, as a quasi-likelihood needs." if self._robust else "Hessian."),
+            f"std_error is from the {errors}.",
         ]
-        return "\n".join(head)
 
     def _other_members(self) -> Callable[[], Params]:
         return lambda: self._plausible

@@ -152,9 +152,12 @@ class Posterior(Samples, Result):
         return as_html(self._head(), self.warnings, tables)
 
     def _head(self) -> str:
+        return "\n".join([f"{self.model}", f"{self.panel}", *self._facts()])
+
+    def _facts(self) -> list[str]:
         quasi = self.method == "nuts" and self.model.quasi_likelihood
         method = self.method + " on the quasi-likelihood, so the posterior is approximate" * quasi
-        return f"{self.model}\n{self.panel}\nMethod: {method}. {self._sections()[0]}"
+        return [f"Method: {method}. {self._sections()[0]}"]
 
     @property
     def _varies(self) -> bool:

@@ -69,15 +69,20 @@ def on_dates(values: pd.Series, days: grid.Days, frequency: str | None) -> Float
     return answers
 
 
-def require_sound(
+def doubts(
     questions: tuple[Question, ...], answers: Float[np.ndarray, "T m"], added: int, panel: object
-) -> None:
-    """Refuse a survey that is there twice, and `added` last ones that miss the panel's dates."""
-    if np.isnan(answers[:, -added:]).all():
-        names = ", ".join(repr(question.name) for question in questions[-added:])
-        raise InputError(
-            f"No date of the survey {names} falls within the panel, which has {panel}."
-        )
+) -> list[str]:
+    """Of the `added` last surveys, those that miss the panel's dates. If all do, it is an error."""
+    blank = np.isnan(answers[:, -added:]).all(0)
+    names = ", ".join(repr(x.name) for x in itertools.compress(questions[-added:], blank))
+    missed = f"No date of the survey {names} falls within the panel, which has {panel}."
+    if blank.all():
+        raise InputError(missed)
+    _require_distinct(questions, answers)
+    return [f"{missed} Only the other surveys count."] * bool(blank.any())
+
+
+def _require_distinct(questions: tuple[Question, ...], answers: Float[np.ndarray, "T m"]) -> None:
     for i, j in itertools.combinations(range(len(questions)), 2):
         if questions[i][:4] == questions[j][:4] and np.array_equal(
             answers[:, i], answers[:, j], True

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import pandas as pd
 
-IN_DECIMALS = "Rates are in decimals per year."
-
 
 class Table(NamedTuple):
     title: str

@@ -6,23 +6,18 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from jaxterm.data import grid, macro
-from jaxterm.data.answers import Question, on_dates, require_sound
+from jaxterm.data import macro
+from jaxterm.data.answers import Question, doubts, on_dates
 from jaxterm.data.macro import Indicator
 from jaxterm.data.surveys import Survey
-from jaxterm.errors import InputError
+from jaxterm.data.timeline import Timeline
+from jaxterm.errors import InputError, announce
 
 
-class Extras:
-    frequency: str | None
+class Extras(Timeline):
     extras: tuple[Question | Indicator, ...] = ()
     """The surveys, then the macro series. `answers` has a column for each, by date."""
     answers: Any = None
-    _days: grid.Days
-
-    @property
-    def dates(self) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(grid.as_dates(self._days), name="date").as_unit("us")
 
     @property
     def questions(self) -> tuple[Question, ...]:
@@ -50,7 +45,9 @@ class Extras:
             )
         added = [(Question.of(x, self.frequency), x.values) for x in listed]
         panel = self.with_extras([*self.extra_series(), *added])
-        require_sound(panel.questions, panel.answers[:, : len(panel.questions)], len(added), self)
+        announce(
+            doubts(panel.questions, panel.answers[:, : len(panel.questions)], len(added), self)
+        )
         return panel
 
     def without_surveys(self) -> Self:

@@ -38,9 +38,6 @@ class YieldPanel(Extras):
     kind: str
     notes: tuple[str, ...] = ()
     origin: Origin = Origin()
-    _lone_step: float | None = None
-    _usual_days: grid.Days | None = None
-    """Another panel's dates, which set the pace where this one has too few to."""
 
     def __init__(
         self,
@@ -106,16 +103,6 @@ class YieldPanel(Extras):
     def labels(self) -> tuple[str, ...]:
         """The maturities as labels such as "3M"."""
         return tuple(map(label, self._maturities))
-
-    @property
-    def step(self) -> Any:
-        """The years since the date before: one number on a grid, else one for each date."""
-        if self.frequency is not None:
-            return grid.STEPS[self.frequency]
-        if len(self) == 1:
-            return self._lone_step or grid.STEPS["daily"]
-        gaps = (self._days[1:] - self._days[:-1]) / grid.DAYS_PER_YEAR
-        return gaps[np.maximum(np.arange(len(self)) - 1, 0)]
 
     def to_frame(self, units: str = "percent") -> pd.DataFrame:
         """The yields as a frame, which `from_frame` reads back."""
@@ -206,10 +193,6 @@ class YieldPanel(Extras):
         if slips := self._slips():
             found.append(outliers.slip_warning(slips, self.place, self.labels))
         return found + (macro.cautions(self.macro) if self.indicators else [])
-
-    def place(self, row: Any) -> str:
-        """A row's date, for messages."""
-        return str(grid.as_dates(self._days[row]))
 
     def following(self, steps: int) -> "YieldPanel":
         """A panel of zeros on the next `steps` dates. Off a grid they are the median gap apart."""
@@ -313,22 +296,6 @@ class YieldPanel(Extras):
             values[rows] = given
         values.flags.writeable = False
         self._days, self.yields, self.frequency = days, values, frequency
-
-    def _pace(self) -> grid.Days:
-        return np.asarray(self._days if self._usual_days is None else self._usual_days)
-
-    def _usual_gap(self) -> float:
-        """In days."""
-        gaps = np.diff(self._pace())
-        return float(np.median(gaps)) if len(gaps) else 1.0
-
-    def _following_days(self, steps: int) -> grid.Days:
-        days, gap = np.asarray(self._days), round(self._usual_gap())
-        apart = grid.STEPS[self.frequency] if self.frequency else gap / grid.DAYS_PER_YEAR
-        grid.require_in_calendar(days[-1], steps, apart)
-        if self.frequency is not None:
-            return grid.following(days, steps, self.frequency, self._usual_days)
-        return days[-1] + gap * np.arange(1, steps + 1)
 
     def _flatten(self) -> tuple[tuple, tuple]:
         apart = ("yields", "_days", "answers", "notes", "origin", "_usual_days")

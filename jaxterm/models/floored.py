@@ -18,6 +18,9 @@ from jaxtyping import Array, Float
 from jaxterm.models.measurement import Columns, Horizons, Linear, Measurement, Weights
 from jaxterm.numerics.trees import pytree
 
+CLEAR_OF_BOUND = 0.1
+"""Searches for the factors start this much higher, because a floor leaves them no slope."""
+
 
 @pytree
 class Floored(Measurement):

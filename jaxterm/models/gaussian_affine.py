@@ -31,6 +31,7 @@ from jaxterm.filters.gaussians import Gaussian
 from jaxterm.filters.linearisation import Observe
 from jaxterm.filters.state_space import Dynamics, StateSpace
 from jaxterm.models.base import Maturities, Model, Pricing
+from jaxterm.models.floored import CLEAR_OF_BOUND
 from jaxterm.models.measurement import Linear, Measurement
 from jaxterm.models.motion import Motion
 from jaxterm.models.parts import chain, lower_bound, macro, periods, regimes, shrinkage
@@ -62,7 +63,7 @@ from jaxterm.parameters.space import Penalty
 ANCHORS = {1: (5,), 2: (1, 10), 3: (0.5, 2, 10), 4: (0.5, 2, 5, 10), 5: (0.25, 1, 3, 5, 10)}
 """The maturities whose yields are the factors, by the number of factors."""
 
-_POINT, _CLEAR_OF_BOUND = 0.01, 0.1
+_POINT = 0.01
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,7 @@ class GaussianAffine(Model):
         ssm, observe = super().form(params, panel)
         if self.lower_bound is None or observe is None:
             return ssm, observe
-        return ssm, with_first_tangent(ssm, observe, panel, _CLEAR_OF_BOUND)
+        return ssm, with_first_tangent(ssm, observe, panel, CLEAR_OF_BOUND)
 
     def frames(self, panel: YieldPanel) -> dict[str, Partial]:
         seen = ~np.isnan(panel.yields)

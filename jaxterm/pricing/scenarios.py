@@ -36,8 +36,4 @@ def priced_paths(
 
 @compiled(once=True)
 def _errors(outlook: Outlook, members: Params, keys: PRNGKeyArray) -> Float[Array, "paths steps n"]:
-    def one(params: Params, key: PRNGKeyArray) -> Array:
-        noise = outlook.model.measurement_error(params, outlook.future)
-        return noise.draw(key, len(outlook.future))[:, outlook._nearest()]
-
-    return jax.vmap(one)(members, keys)
+    return jax.vmap(outlook.errors)(members, keys)

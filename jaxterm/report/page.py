@@ -12,7 +12,7 @@ import pandas as pd
 from jaxterm.api.fit import Fit
 from jaxterm.api.posterior import Posterior
 from jaxterm.api.results import Result
-from jaxterm.data.display import IN_DECIMALS, Table, paragraphs
+from jaxterm.data.display import Table, paragraphs
 from jaxterm.data.files import replacing, require_writable
 from jaxterm.errors import InputError
 from jaxterm.report import answers
@@ -57,12 +57,7 @@ def write_report(result: Result, path: str | Path) -> None:
                 _section(kind, table, result),
                 _section(kind, plot, result, kind, maturities, ahead),
             ]
-    facts = (
-        estimate._head()
-        .replace(IN_DECIMALS, "")
-        .replace("   ", ", ")
-        .splitlines()[1 + (estimate is result) :]
-    )
+    facts = [f"Estimated on {estimate.panel}"] * (estimate is not result) + estimate._facts()
     body += [estimates(estimate).as_html("h2"), *paragraphs(facts, ())]
     body += [*(table.as_html("h2") for table in result._pricing_tables()), "<h2>More plots</h2>"]
     body += [_section(x, plot, result, x, None, ahead) for x in later if x not in opening]

@@ -118,7 +118,9 @@ def test_surveys_are_never_ignored_or_counted_twice():
     with pytest.raises(jt.InputError, match="twice"):
         panel.with_surveys(SURVEYS[0])
     with pytest.raises(jt.InputError, match="No date of the survey"):
-        panel.with_surveys(jt.Survey(VALUES.shift(-7000, "D")))
+        panel.with_surveys(early := jt.Survey(VALUES.shift(-7000, "D"), name="early"))
+    with pytest.warns(jt.ResultWarning, match="No date of the survey 'early' falls"):
+        assert len(panel.without_surveys().with_surveys(early, SURVEYS[0]).surveys) == 1
     with pytest.raises(jt.InputError, match="jt.Survey"):
         panel.with_surveys(VALUES)
     with pytest.raises(jt.InputError, match="same yields and surveys"):

@@ -2,6 +2,7 @@
 
 Yields fix the transition `Q` under the pricing measure sharply, and the factors' own hardly at all.
 So each entry of their difference, as a speed per year, is given the law `N(0, 1 / strength^2)`.
+The centre is `Q` and not a random walk, which would lose what the slope says of the short rate.
 """
 
 from dataclasses import dataclass

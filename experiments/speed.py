@@ -14,7 +14,7 @@ from harness import Experiment, run
 
 import jaxterm as jt
 
-PARTS = ("filters", "throughput", "memory", "fits", "scripts", "loop", "volatility")
+PARTS = ("filters", "throughput", "memory", "particles", "fits", "scripts", "loop", "volatility")
 PARTS += ("samplers", "lengths", "defaults")
 
 
@@ -31,8 +31,8 @@ def main(experiment: Experiment) -> None:
 
     versions = ", ".join(f"{x} {version(x)}" for x in ("jax", "statsmodels", "dynamax", "cuthbert"))
     print(f"Python {platform.python_version()}, {versions}; {kind}, {os.cpu_count()} cores")
-    parts = (filtering.filters, filtering.throughput, filtering.memory, fitting.fits)
-    parts += (waiting.scripts, waiting.loop, waiting.volatility)
+    parts = (filtering.filters, filtering.throughput, filtering.memory, filtering.particles)
+    parts += (fitting.fits, waiting.scripts, waiting.loop, waiting.volatility)
     for part in (*parts, sampling.samplers, defaults.lengths, defaults.defaults):
         if part.__name__ in experiment.options.only:
             part(experiment)

@@ -1,20 +1,17 @@
-"""Wu and Xia (2016): the shadow rate from seven forward rates, and the error of their prices.
+"""Wu and Xia (2016): the shadow rate from seven forward rates.
 
 Their model is written here with public names alone, in percent as they have it:
 
     shadow = level + x[0] + x[1]          x_t = drift + transition @ x_{t-1} + N(0, shock_cov)
     forward_n = bound + s_n g((f_n - bound) / s_n),        g(z) = z Phi(z) + phi(z)
 
-Data: wu_xia_forwards_rebuilt.csv, wu_xia_shadow_rate.csv and gsw_zero_monthly_1990.csv.
+Data: wu_xia_forwards_rebuilt.csv and wu_xia_shadow_rate.csv.
 """
-
-import warnings
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
-import samples
 from harness import Experiment, run, show
 from jax.scipy.stats import norm
 
@@ -83,7 +80,7 @@ def estimate(y: np.ndarray, bounded: bool, starts: int) -> jt.Maximum:
     )
 
 
-def their_model(experiment: Experiment) -> None:
+def main(experiment: Experiment) -> None:
     if (panel := experiment.read("wu_xia_forwards_rebuilt.csv", alone=False)) is None:
         panel = jt.example_yields().select("1970", maturities=["3M", "6M", 1, 3, 5, 10])
     frame = panel.to_frame().set_axis(panel.maturities, axis=1).reindex(columns=MONTHS / 12)
@@ -112,65 +109,6 @@ def their_model(experiment: Experiment) -> None:
         axes.plot(theirs.to_timestamp(), color="0.7", lw=3, label="Wu and Xia")
         axes.plot(ours.to_timestamp(), color="#1f5fa8", lw=0.9, label="jaxterm")
         axes.set(ylabel="shadow rate, percent")
-
-
-def simulated_yields(fit: jt.Fit, factors: np.ndarray, paths: int) -> np.ndarray:
-    """Estimates of the yields at 1 to 120 months, from 20 batches of paths of the pricing measure.
-
-    That measure is read off the Gaussian prices: a bond's log price falls by the short rate.
-    """
-    params, months = fit.params, np.arange(1, 121)
-    offset, loading = (
-        np.asarray(x).T * months / 12 for x in fit.model.pricing(params, months / 12)
-    )
-    b, cov = loading.T, params["shock_cov"]
-    transition = np.linalg.lstsq(b[:-1], b[1:] - b[0])[0]
-    convexity = (b[:-1] @ cov * b[:-1]).sum(1) / 2
-    drift = np.linalg.lstsq(b[:-1], np.diff(offset) - offset[0] + convexity)[0]
-    rng, x = np.random.default_rng(0), np.tile(factors, (2, 20, paths // 40, 1))
-    floored, plain, found = 0.0, 0.0, []
-    for n in months:
-        rate = offset[0] + x @ b[0]
-        floored, plain = floored + np.maximum(rate, params["lower_bound"] / 12), plain + rate
-        # The Gaussian price is known, which leaves only the difference to estimate.
-        price = np.exp(-offset[n - 1] - b[n - 1] @ factors)
-        found.append(-12 / n * np.log(price + (np.exp(-floored) - np.exp(-plain)).mean((0, 2))))
-        shocks = rng.normal(size=x.shape[1:]) @ np.linalg.cholesky(cov).T
-        x = drift + x @ transition.T + np.stack([shocks, -shocks])
-    return np.array(found).T
-
-
-def our_model(experiment: Experiment) -> None:
-    panel, fits = samples.since_1990(experiment), {}
-    for bound in (0.0, 0.001, "estimate")[: 1 if experiment.quick else None]:
-        with warnings.catch_warnings(action="ignore"):
-            fits[bound] = jt.fit(
-                jt.GaussianAffine(lower_bound=bound), panel, starts=experiment.starts
-            )
-    rows = {
-        bound: (x.log_likelihood, 100 * x.params["lower_bound"], 100 * x.shadow_rate().min().item())
-        for bound, x in fits.items()
-    }
-    columns = ["log-likelihood", "bound, %", "lowest shadow rate, %"]
-    show("GaussianAffine", pd.DataFrame(rows, columns, dtype=float).T, 8)
-    fit, at, errors = fits[0.0], np.array([3, 12, 24, 60, 120]), {}
-    for date, factors in fit.factors()["2007"::12].iterrows():
-        exact = simulated_yields(fit, factors.to_numpy(), 4000 if experiment.quick else 100_000)[
-            :, at - 1
-        ]
-        ours = np.asarray(fit.model.yields(fit.params, factors.to_numpy(), at / 12))
-        errors[f"{date:%Y-%m}"] = 1e4 * np.append(
-            ours - exact.mean(0), exact.std(0).max() / 19**0.5
-        )
-    columns = ["3M", "1Y", "2Y", "5Y", "10Y", "standard error"]
-    show(
-        "Its yields less simulated ones, in basis points", pd.DataFrame(errors, columns).T.round(2)
-    )
-
-
-def main(experiment: Experiment) -> None:
-    their_model(experiment)
-    our_model(experiment)
 
 
 if __name__ == "__main__":

@@ -6,12 +6,13 @@ from functools import partial
 import jax
 import numpy as np
 import pandas as pd
+import samples
 from harness import Experiment, show
 from jax.tree_util import Partial
 
 import jaxterm as jt
 from benchmarks import peers
-from benchmarks.timing import fastest, in_new_process, require_same
+from benchmarks.timing import fastest, in_new_process, require_same, seconds
 from benchmarks.workloads import SIZES, with_holes, with_mixture, workload
 
 _SETUP = "import jaxterm as jt, jax\nfrom benchmarks.workloads import *\n"
@@ -121,3 +122,23 @@ def memory(experiment: Experiment) -> None:
     )
     rows = {name: in_new_process(_SETUP + code)[:2] for name, code in jobs.items()}
     show("In a fresh process", pd.DataFrame(rows, ["seconds", "peak MB"]).T, 3)
+
+
+def particles(experiment: Experiment) -> None:
+    """The particle filter for three CIR factors, two of which spend years near zero."""
+    model, panel = jt.CIR(3), samples.mcculloch_kwon(experiment)
+    params = {
+        "mean_reversion": [0.12, 1.5, 9],
+        "mean_level": [0.0026, 0.0059, 0.0197],
+        "volatility": [0.18, 0.3, 0.37],
+        "risk_price": [-0.273, -0.915, -3.01],
+        "noise_sd": 0.00116,
+    }
+    runs = [
+        seconds(lambda key=key: jt.particle_filter(key, model, params, panel).log_likelihood)
+        for key in range(3 if experiment.quick else 100)
+    ]
+    times, logs = np.array(runs).T
+    print(f"{model} on {panel}")
+    print(f"Log-likelihood {logs.mean():.1f}, with a deviation of {logs.std(ddof=1):.2f}.")
+    print(f"{np.median(times):.2f} seconds each, and {times[0]:.0f} for the first.")

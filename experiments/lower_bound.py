@@ -1,0 +1,105 @@
+"""GaussianAffine under a lower bound: its maxima, and the errors of its prices and its filter.
+
+Data: gsw_zero_monthly_1990.csv.
+"""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import samples
+from benchmarks.timing import seconds
+from harness import Experiment, run, show
+
+import jaxterm as jt
+
+AT_BOUND, MONTHS = 0.002, 128
+
+
+def maxima(experiment: Experiment) -> jt.Fit:
+    """Prints them, and returns the fit with a bound of zero."""
+    panel, fits, rows = samples.since_1990(experiment), {}, {}
+    for bound in (0.0, 0.001, "estimate")[: 1 if experiment.quick else None]:
+        model = jt.GaussianAffine(lower_bound=bound)
+        fits[bound] = fit = jt.fit(model, panel, starts=experiment.starts)
+        rows[bound] = {
+            "log-likelihood": fit.log_likelihood,
+            "bound, %": 100 * fit.params["lower_bound"],
+            "lowest shadow rate, %": 100 * fit.shadow_rate().min().item(),
+            "refit seconds": seconds(lambda x=model: jt.fit(x, panel, starts=experiment.starts))[0],
+        }
+    show("Maxima", pd.DataFrame(rows, dtype=float).T, 8)
+    return fits[0.0]
+
+
+def simulated_yields(fit: jt.Fit, factors: np.ndarray, paths: int) -> np.ndarray:
+    """Estimates of the yields at 1 to 120 months, from 20 batches of paths of the pricing measure.
+
+    That measure is read off the Gaussian prices: a bond's log price falls by the short rate.
+    """
+    params, months = fit.params, np.arange(1, 121)
+    offset, loading = (
+        np.asarray(x).T * months / 12 for x in fit.model.pricing(params, months / 12)
+    )
+    b, cov = loading.T, params["shock_cov"]
+    transition = np.linalg.lstsq(b[:-1], b[1:] - b[0])[0]
+    convexity = (b[:-1] @ cov * b[:-1]).sum(1) / 2
+    drift = np.linalg.lstsq(b[:-1], np.diff(offset) - offset[0] + convexity)[0]
+    rng, x = np.random.default_rng(0), np.tile(factors, (2, 20, paths // 40, 1))
+    floored, plain, found = 0.0, 0.0, []
+    for n in months:
+        rate = offset[0] + x @ b[0]
+        floored, plain = floored + np.maximum(rate, params["lower_bound"] / 12), plain + rate
+        # The Gaussian price is known, which leaves only the difference to estimate.
+        price = np.exp(-offset[n - 1] - b[n - 1] @ factors)
+        found.append(-12 / n * np.log(price + (np.exp(-floored) - np.exp(-plain)).mean((0, 2))))
+        shocks = rng.normal(size=x.shape[1:]) @ np.linalg.cholesky(cov).T
+        x = drift + x @ transition.T + np.stack([shocks, -shocks])
+    return np.array(found).T
+
+
+def price_errors(experiment: Experiment, fit: jt.Fit) -> None:
+    at, paths, errors = np.array([3, 12, 24, 60, 120]), 4000 if experiment.quick else 100_000, {}
+    for date, factors in fit.factors()["2007"::12].iterrows():
+        exact = simulated_yields(fit, factors.to_numpy(), paths)[:, at - 1]
+        ours = np.asarray(fit.model.yields(fit.params, factors.to_numpy(), at / 12))
+        error = exact.std(0, ddof=1).max() / len(exact) ** 0.5
+        errors[f"{date:%Y-%m}"] = 1e4 * np.append(ours - exact.mean(0), error)
+    table = pd.DataFrame(errors, ["3M", "1Y", "2Y", "5Y", "10Y", "standard error"]).T
+    show("Yields less simulated ones, in basis points", table.round(2))
+
+
+def filter_errors(experiment: Experiment, fit: jt.Fit) -> None:
+    """Panels are simulated with ever lower means, so that ever more dates are at the bound."""
+    model, rows = fit.model, []
+    blank = jt.YieldPanel.empty(MONTHS, fit.panel.maturities)
+    for key, mean in enumerate(np.linspace(0.05, -0.05, experiment.options.replications)):
+        truth = fit.params | {"mean": fit.params["mean"] - fit.params["mean"][0] + mean}
+        panel = model.simulate(key, truth, blank)[1]
+        found = jt.fit(model, panel, truth, starts=1)
+        volatility = found.summary().filter(like="volatility", axis=0)
+        error = volatility["estimate"] - fit.derived["volatility"]
+        rows.append(
+            {
+                "at the bound": np.mean(np.min(panel.yields, 1) < AT_BOUND),
+                "volatility / truth": np.mean(volatility["estimate"] / fit.derived["volatility"]),
+                "its 95% coverage": np.mean(error.abs() < 1.96 * volatility["std_error"]),
+            }
+        )
+    table = pd.DataFrame(rows, dtype=float)
+    shares = pd.cut(table.pop("at the bound"), [0, 1 / 3, 2 / 3, 1], include_lowest=True)
+    groups = table.groupby(shares, observed=True)
+    summary = groups.median().assign(**groups[["its 95% coverage"]].mean(), panels=groups.size())
+    show(f"Refits of {MONTHS} simulated months", summary, 3)
+
+
+def main(experiment: Experiment) -> None:
+    warnings.simplefilter("ignore", jt.ResultWarning)
+    fit = maxima(experiment)
+    price_errors(experiment, fit)
+    if not experiment.quick:
+        filter_errors(experiment, fit)
+
+
+if __name__ == "__main__":
+    run(main, __doc__, replications={"type": int, "default": 120})

@@ -147,7 +147,8 @@ def test_premium_refuses_what_it_cannot_do(run):
 def test_a_bound_regimes_surveys_and_macro_series_come_from_flags(run):
     panel = problem(FEATURES)[2]
     panel.to_frame().to_csv("yields.csv")
-    panel.macro.assign(remark="text", unused=1.5).to_csv("macro.csv")
+    table = panel.macro.assign(remark="text", unused=1.5).to_csv()
+    Path("macro.csv").write_text(table.replace("\n", "\n,%,,index\n", 1))
     (100 * panel.surveys[0].values).rename("3M in 0-23M").to_csv("surveys.csv")
     flags = (
         "--model affine --factors 1 --shocks switching --lower-bound -0.1% --shrinkage 5 --starts 1"

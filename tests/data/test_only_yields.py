@@ -203,6 +203,8 @@ def test_further_spellings_of_maturities(text, years):
         long_table("date,tenor,forward rate,zero rate", "2Y,1,{0}", "5Y,2,{1}", "10Y,3,{2}"),
         long_table("date,id,open,high,close", "2Y,1,9,{0}", "5Y,2,9,{1}", "10Y,3,9,{2}"),
         long_table("date,series,value", "DGS2,{0}", "DGS5,{1}", "DGS10,{2}", "T10Y3M,0.5"),
+        long_table("date,tenor,n,yield\n,,-,%", "2Y,1,{0}", "5Y,2,{1}", "10Y,3,{2}"),
+        long_table("date,maturity,n,yield\n,years,-,%", "2,1,{0}", "5,2,{1}", "10,3,{2}"),
         long_table("date,Jahre,Satz", "2,{0}", "5,{1}", "10,{2}"),
     ],
 )

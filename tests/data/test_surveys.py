@@ -132,3 +132,13 @@ def test_the_published_workbooks_equal_the_table_made_from_them(data):
     assert [x.name for x in books] == ["TBILL3", "TBILL4", "TBILL5", "TBILL6", "BILL10"]
     for one, other in zip(books, table, strict=True):
         pd.testing.assert_series_equal(one.values, other.values)
+
+
+@pytest.mark.parametrize(
+    ("units", "cell"),
+    [(",-,-", "4.1"), ("Unit,% p.a.,% p.a.", "4.1"), (",in basis points,(bp)", "410")],
+)
+def test_a_row_of_units_is_not_taken_for_the_names(units, cell):
+    surveys = read(f"date,3M in 6M,10Y in 4Q\n{units}", f"{cell},{cell}")
+    assert [x.name for x in surveys] == ["3M in 6M", "10Y in 4Q"]
+    np.testing.assert_allclose([x.values for x in surveys], 0.041)

@@ -134,6 +134,12 @@ def role_in(text: str) -> str | None:
     return said[0] if said else code.role if code else None
 
 
+def is_unit(text: str) -> bool:
+    """Whether a header holds nothing but a unit, the word itself, or a dash for none."""
+    words = "|".join([*_UNITS.values(), r"\b(units?|einheit|in|per annum|p a)\b"])
+    return not re.search(r"\w", re.sub(rf"(?:{words})s?", "", _plain(text)))
+
+
 def is_real(text: str) -> bool:
     return _says(_REAL, text)
 

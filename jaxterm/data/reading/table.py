@@ -2,13 +2,14 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from jaxterm.data.grid import Days
 from jaxterm.data.maturities import maturity_in
 from jaxterm.data.reading.dates import Written, as_day_numbers, as_written
-from jaxterm.data.reading.meaning import names_a
+from jaxterm.data.reading.meaning import is_unit, names_a
 from jaxterm.data.reading.numbers import as_number, each_distinct, is_number, text_of
 from jaxterm.data.reading.request import NoTableError, Request, option
 from jaxterm.data.reading.sheets import Sheet
@@ -29,9 +30,20 @@ class Table:
     """The body's dates, by column, as far as they were read in finding the table."""
 
     def name(self, column: int) -> str:
-        """The last text above a column."""
+        """The last text above a column, unless that is a unit. One of time marks maturities."""
         above = [row[column] for row in self.header if row[column]]
+        if self._ends_with_units and self.header[-1][column] and not names_a("maturity", above[-1]):
+            return above[-2]
         return above[-1] if above else f"#{column + 1}"
+
+    @cached_property
+    def _ends_with_units(self) -> bool:
+        if len(self.header) < 2:
+            return False
+        pairs = [pair for pair in zip(*self.header[-2:], strict=True) if pair[1]]
+        return all(name and not is_unit(name) for name, _ in pairs) and any(
+            is_unit(text) for _, text in pairs
+        )
 
     def dated_rows(
         self, column: int, filled: np.ndarray, request: Request

@@ -203,7 +203,7 @@ def main(experiment: Experiment) -> None:
     designs = {"base": base} | {
         f"{name} {value:g}": base | {name: value} for name, value in changes
     }
-    designs["Gaussian affine"] = AFFINE
+    designs |= {} if experiment.quick else {"Gaussian affine": AFFINE}
     counts = (32, 16, 8) if experiment.quick else (4000, 300, 500)
     short = study("10 dates, against the exact filter", against_exact, designs, 10, counts[0])
     title = f"444 dates, against the true states and AMF({REFERENCE_DEGREE})"
@@ -221,7 +221,7 @@ def main(experiment: Experiment) -> None:
             xlabel="microseconds",
             ylabel="basis points",
         )
-    for design in list(designs)[: 1 if experiment.quick else -1]:
+    for design in list(designs)[:-1]:
         table = estimator_table(designs[design], counts[2])
         show(f"Estimators, {design}: {counts[2]} fits of 444 dates", table, 3)
 

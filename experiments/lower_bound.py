@@ -71,9 +71,9 @@ def price_errors(experiment: Experiment, fit: jt.Fit) -> None:
 
 def filter_errors(experiment: Experiment, fit: jt.Fit) -> None:
     """Panels are simulated with ever lower means, so that ever more dates are at the bound."""
-    model, rows = fit.model, []
+    model, count, rows = fit.model, 2 if experiment.quick else experiment.options.replications, []
     blank = jt.YieldPanel.empty(MONTHS, fit.panel.maturities)
-    for key, mean in enumerate(np.linspace(0.05, -0.05, experiment.options.replications)):
+    for key, mean in enumerate(np.linspace(0.05, -0.05, count)):
         truth = fit.params | {"mean": fit.params["mean"] - fit.params["mean"][0] + mean}
         panel = model.simulate(key, truth, blank)[1]
         found = jt.fit(model, panel, truth, starts=1)
@@ -97,8 +97,7 @@ def main(experiment: Experiment) -> None:
     warnings.simplefilter("ignore", jt.ResultWarning)
     fit = maxima(experiment)
     price_errors(experiment, fit)
-    if not experiment.quick:
-        filter_errors(experiment, fit)
+    filter_errors(experiment, fit)
 
 
 if __name__ == "__main__":

@@ -22,7 +22,7 @@ def pytest_configure(config):
         config.add_cleanup(folder.cleanup)
         os.environ["XDG_CACHE_HOME"] = folder.name
         os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
-        if config.option.markexpr == "slow":
+        if config.option.markexpr in ("slow", "experiments"):
             compile_sooner()
 
 

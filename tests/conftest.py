@@ -23,14 +23,14 @@ def pytest_configure(config):
         os.environ["XDG_CACHE_HOME"] = folder.name
         os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
         if config.option.markexpr in ("slow", "experiments"):
-            compile_sooner()
+            compile_sooner(brief=config.option.markexpr == "experiments")
 
 
-def compile_sooner():
-    """The slow tests mostly wait for XLA, so all their programs get the estimators' options."""
+def compile_sooner(brief):
+    """These tests mostly wait for XLA, so all their programs get the estimators' options."""
     from jaxterm.numerics.compilation import options_for
 
-    flags = (f"--{name}={str(value).lower()}" for name, value in options_for(once=False).items())
+    flags = (f"--{name}={str(value).lower()}" for name, value in options_for(brief).items())
     os.environ["XLA_FLAGS"] = " ".join([os.environ["XLA_FLAGS"], *flags])
 
 

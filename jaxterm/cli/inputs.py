@@ -117,7 +117,11 @@ def fixed(spec: Specification) -> dict[str, list[float]]:
 
 
 def full_panel(data: Data, spec: Specification) -> YieldPanel:
-    panel, notes = read(data, convert=True)
+    return completed(*read(data, convert=True), spec)
+
+
+def completed(panel: YieldPanel, notes: tuple[str, ...], spec: Specification) -> YieldPanel:
+    """Tell the notes, and add the macro series and surveys."""
     for note in notes:
         tell(note)
     if spec.macro_columns and not spec.macro:

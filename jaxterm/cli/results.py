@@ -12,7 +12,17 @@ import numpy as np
 import pandas as pd
 
 import jaxterm as jt
-from jaxterm.cli.inputs import fixed, full_panel, models, numbers, problem, refuse, tell
+from jaxterm.cli.inputs import (
+    completed,
+    fixed,
+    full_panel,
+    models,
+    numbers,
+    problem,
+    read,
+    refuse,
+    tell,
+)
 from jaxterm.cli.options import Data, Specification, Terms, WhatIf
 from jaxterm.data.files import saved_format
 from jaxterm.data.series import Series
@@ -33,11 +43,11 @@ def result(data: Data, spec: Specification, starts: int = 8) -> Any:
         return loaded(data, spec)[str(paths[0])]
     alone = Data(paths), replace(spec, surveys=None, macro=None, macro_columns=None)
     (found,), data = loaded(*alone).values(), replace(data, files=newer)
-    panel = None
+    built = None
     if not data.maturities and not isinstance(found.panel, Series):
         with suppress(InputError):  # Svensson parameters give those that the file does not list.
-            panel = full_panel(replace(data, maturities=",".join(found.panel.labels)), spec)
-    extended = found.extend(panel or full_panel(data, spec))
+            built = read(replace(data, maturities=",".join(found.panel.labels)), convert=True)
+    extended = found.extend(completed(*built, spec) if built else full_panel(data, spec))
     tell(f"Kept the estimates of {paths[0]}, and added the dates to {extended.panel.place(-1)}.")
     return extended
 

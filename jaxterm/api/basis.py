@@ -65,17 +65,12 @@ class Basis:
         *others, last = [*sources, *["parameters"] * self._varies]
         return f"{', '.join(others)} and {last}" if others else f"{last} only"
 
-    @property
-    def _period(self) -> float:
-        """The usual years between dates."""
-        return float(np.median(self.panel.step))
-
     def _years(self, maturities: Any) -> tuple[float, ...]:
         if maturities is None:
             return tuple(self.panel.maturities.tolist())
         model, years = require_curve(self.model), as_maturities(maturities)
         if model.whole_periods and not model.interpolates:
-            require_whole_periods(model, years, self._period)
+            require_whole_periods(model, years, self.panel.usual_step)
         return tuple(years.tolist())
 
     def _factor_labels(self, count: int) -> pd.Index:

@@ -202,7 +202,7 @@ class History(Basis):
 
     def _measurement(self, curve: curves.Curve, members: Params, years: tuple) -> Measurement:
         get_ready()
-        model, period = require_curve(self.model), self._period
+        model, period = require_curve(self.model), self.panel.usual_step
         return jax.device_get(curves.for_members(curve, model, members, years, period))
 
     def _by_date(

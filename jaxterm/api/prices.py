@@ -126,14 +126,17 @@ class Prices(Basis):
 
     def _value(self, strip: Strip, key: Any, paths: int) -> tuple[float, float]:
         require_count("paths", paths, _FEWEST_PATHS)
-        return value_of(strip, self.model, self._origin(), self._period, as_key(key), paths)
+        return value_of(
+            strip, self.model, self._origin(), self.panel.usual_step, as_key(key), paths
+        )
 
     def _require_on_grid(self, name: str, years: float, cure: str | None = None) -> None:
-        periods = years / self._period
+        period = self.panel.usual_step
+        periods = years / period
         if self.model.whole_periods and not _is_whole(periods):
-            nearest = max(round(periods), 1) * self._period
+            nearest = max(round(periods), 1) * period
             raise InputError(
-                f"{type(self.model).__name__} moves in periods of {self._period:.4g} years, so "
+                f"{type(self.model).__name__} moves in periods of {period:.4g} years, so "
                 f"{name} must be a whole number of them, got {label(years)}. "
                 + (cure or f"Give {name}={nearest:.8g}, or use Vasicek.")
             )

@@ -115,7 +115,7 @@ def scouted(
     panel = target.data
     if len(panel) <= _LONG or starts <= _SCOUTED or not model.continuous_time:
         return points, starts
-    if np.median(panel.step) > STEPS["weekly"] or scarcity(panel, target.space.size):
+    if panel.usual_step > STEPS["weekly"] or scarcity(panel, target.space.size):
         return points, starts
     monthly, given = panel.select(frequency="monthly"), list(itertools.islice(points, starts))
     if scarcity(monthly, target.space.size):

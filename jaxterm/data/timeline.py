@@ -29,6 +29,10 @@ class Timeline:
         gaps = (self._days[1:] - self._days[:-1]) / grid.DAYS_PER_YEAR
         return gaps[np.maximum(np.arange(count) - 1, 0)]
 
+    @property
+    def usual_step(self) -> float:
+        return float(np.median(self.step))
+
     def place(self, row: Any) -> str:
         """A row's date, for messages."""
         return str(grid.as_dates(self._days[row]))

@@ -101,7 +101,7 @@ class AFNS(Model):
             "the next. Its volatility only bends the mean curve, and expected rates and forecasts "
             "are unreliable. Use GaussianAffine (the command: --model affine)."
         )
-        return [warning] * bool(fastest * np.median(panel.step) > _FORGETS)
+        return [warning] * bool(fastest * panel.usual_step > _FORGETS)
 
     def starts(self, panel: YieldPanel) -> Iterator[Params]:
         rough = rough_panel(panel)

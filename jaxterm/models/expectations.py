@@ -64,7 +64,7 @@ def drift_cautions(model: Any, params: Params, panel: YieldPanel) -> list[str]:
     """Expected rates depend on the factors alone, so they miss a regime's own drift."""
     if type(model).dynamics.__module__.startswith("jaxterm."):
         return []
-    shock = model.dynamics(params, float(np.median(panel.step))).shock
+    shock = model.dynamics(params, panel.usual_step).shock
     warning = (
         "The shock's mean switches with the regime, but expected rates, premia and surveys take "
         "its long-run mean on every date. Forecasts and scenarios do follow the regime."

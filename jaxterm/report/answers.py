@@ -40,7 +40,7 @@ def forecast_maturities(panel: YieldPanel) -> list[str] | None:
 
 def horizons(panel: YieldPanel) -> list[int]:
     """In steps: up to a year, unless the dates are too few or too far apart for that to serve."""
-    step = np.median(panel.step)
+    step = panel.usual_step
     if isinstance(panel, Series) or step > _YEARS_AHEAD[0] or len(panel) * step < 1:
         return _STEPS_AHEAD.tolist()
     return np.unique(np.maximum(np.round(_YEARS_AHEAD / step), 1)).astype(int).tolist()

@@ -222,7 +222,7 @@ def _has_regimes(result: Result) -> bool:
     if not has_curve(result) or has_no_filter(model):
         return False
     params = {name: value[0] for name, value in result._members().items()}
-    return len(model.dynamics(params, result._period).shock.as_mixture().means) > 1
+    return len(model.dynamics(params, result.panel.usual_step).shock.as_mixture().means) > 1
 
 
 class Plot(NamedTuple):

@@ -1,9 +1,10 @@
-"""How accurate is AMF(k)? Three Monte Carlo studies over a grid of designs.
+"""How accurate is AMF(k)? Monte Carlo studies over a grid of designs.
 
 The base design is close to Lemke's two-factor mixture. The others change one thing: the ratio of
 the variances, the rare component's weight or mean, or the noise. With --data (the file
 us_zero_spliced_monthly.csv), the base design is estimated from it. The last design is the Gaussian
-affine model with mixture shocks, for the filters only.
+affine model with mixture shocks, for the filters only. A fourth study takes the case in which
+AMF(k) fails: a level with rare and permanent breaks, seen through noise.
 """
 
 from collections.abc import Callable
@@ -57,6 +58,16 @@ AFFINE = {
     "noise_sd": 0.0005,
 }
 """Close to the estimates of `GaussianAffine(shocks="mixture")` on US yields since 1990."""
+
+
+RARE_BREAKS = jt.StateSpace(
+    initial=jt.Gaussian(np.zeros(1), 1e6 * np.eye(1)),
+    transition=np.eye(1),
+    shock=jt.GaussianMixture(np.array([0.98, 0.02]), np.zeros((2, 1)), np.array([[[1]], [[6e4]]])),
+    loading=np.eye(1),
+    noise_var=np.array([16e3]),
+)
+"""Close to the Nile's annual flow."""
 
 
 def parameters(design: dict) -> dict[str, np.ndarray]:
@@ -128,6 +139,24 @@ def against_truth(ssm: jt.StateSpace, key: jax.Array) -> dict:
         }
 
     return {name: errors(method(ssm, y)) for name, method in FILTERS.items()}
+
+
+def with_rare_breaks(key: jax.Array) -> dict:
+    """Each filter's distance from a Gaussian sum of 512 components, on 100 dates."""
+    y = jt.simulate(key, RARE_BREAKS, 100)[1]
+    best = jt.gaussian_sum_filter(RARE_BREAKS, y, 512)
+    sd = jnp.sqrt(best.filtered.cov[:, 0])
+    merged = {
+        f"Gaussian sum {n}": partial(jt.gaussian_sum_filter, max_components=n) for n in (16, 64)
+    }
+    found = {name: method(RARE_BREAKS, y) for name, method in (FILTERS | merged).items()}
+    return {
+        name: {
+            "likelihood error": jnp.abs(best.log_likelihood - x.log_likelihood),
+            "state error": jnp.abs((x.filtered.mean - best.filtered.mean) / sd).mean(),
+        }
+        for name, x in found.items()
+    }
 
 
 def study(title: str, one: Callable, designs: dict, dates: int, count: int) -> pd.DataFrame:
@@ -208,6 +237,15 @@ def main(experiment: Experiment) -> None:
     short = study("10 dates, against the exact filter", against_exact, designs, 10, counts[0])
     title = f"444 dates, against the true states and AMF({REFERENCE_DEGREE})"
     long = study(title, against_truth, designs, 444, counts[1])
+    breaks = pd.concat(
+        {k: pd.DataFrame(x) for k, x in jt.replicate(with_rare_breaks, 0, counts[1]).items()},
+        axis=1,
+    )
+    show(
+        f"Rare and permanent breaks: {counts[1]} replications",
+        breaks.agg(["mean", "sem"]).T.unstack(),
+        3,
+    )
     cost = costs(state_space(base, 444))
     show("Microseconds for one log-likelihood of 444 dates", cost.to_frame("cost").T)
     with experiment.figure("amf-accuracy", 1, 2) as (left, right):

@@ -1,9 +1,11 @@
-"""GaussianAffine under a lower bound: its maxima, and the errors of its prices and its filter.
+"""GaussianAffine under a lower bound: its maxima, and the errors of its prices and its filters.
 
 Data: gsw_zero_monthly_1990.csv.
 """
 
 import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,8 @@ from harness import Experiment, run, show
 
 import jaxterm as jt
 
-AT_BOUND, MONTHS = 0.002, 128
+AT_BOUND, FLAT, MONTHS = 0.002, 0.01, 128
+FILTERS = ("extended", "unscented", "iterated")
 
 
 def maxima(experiment: Experiment) -> jt.Fit:
@@ -69,28 +72,68 @@ def price_errors(experiment: Experiment, fit: jt.Fit) -> None:
     show("Yields less simulated ones, in basis points", table.round(2))
 
 
-def filter_errors(experiment: Experiment, fit: jt.Fit) -> None:
-    """Panels are simulated with ever lower means, so that ever more dates are at the bound."""
-    model, count, rows = fit.model, 2 if experiment.quick else experiment.options.replications, []
+def simulated_panels(fit: jt.Fit, count: int) -> Iterator[tuple[dict, np.ndarray, jt.YieldPanel]]:
+    """Parameters, factors and yields, with ever lower means and so ever more dates at the bound."""
     blank = jt.YieldPanel.empty(MONTHS, fit.panel.maturities)
     for key, mean in enumerate(np.linspace(0.05, -0.05, count)):
         truth = fit.params | {"mean": fit.params["mean"] - fit.params["mean"][0] + mean}
-        panel = model.simulate(key, truth, blank)[1]
-        found = jt.fit(model, panel, truth, starts=1)
-        volatility = found.summary().filter(like="volatility", axis=0)
-        error = volatility["estimate"] - fit.derived["volatility"]
-        rows.append(
-            {
-                "at the bound": np.mean(np.min(panel.yields, 1) < AT_BOUND),
-                "volatility / truth": np.mean(volatility["estimate"] / fit.derived["volatility"]),
-                "its 95% coverage": np.mean(error.abs() < 1.96 * volatility["std_error"]),
-            }
-        )
-    table = pd.DataFrame(rows, dtype=float)
-    shares = pd.cut(table.pop("at the bound"), [0, 1 / 3, 2 / 3, 1], include_lowest=True)
-    groups = table.groupby(shares, observed=True)
-    summary = groups.median().assign(**groups[["its 95% coverage"]].mean(), panels=groups.size())
-    show(f"Refits of {MONTHS} simulated months", summary, 3)
+        yield truth, *fit.model.simulate(key, truth, blank)
+
+
+def groups_of(panel: jt.YieldPanel) -> list[str]:
+    """By the share of dates at the bound, and where that is high, by the height of the curve."""
+    share = np.mean(panel.yields.min(1) < AT_BOUND)
+    if share <= 2 / 3:
+        return ["1: up to a third" if share <= 1 / 3 else "2: up to two thirds"]
+    flat = panel.yields.max(1).mean() < FLAT
+    return ["3: more", "3b: more, flat curve" if flat else "3a: more, sloping curve"]
+
+
+def band_errors(model: jt.Model, truth: dict, factors: np.ndarray, panel: jt.YieldPanel) -> dict:
+    """Of the filtered factors, at the true parameters."""
+    mean, cov = map(np.asarray, model.filter(truth, panel).filtered)
+    error, sd = mean - np.asarray(factors), np.sqrt(np.diagonal(cov, axis1=1, axis2=2))
+    return {
+        "band covers": np.mean(np.abs(error) < 1.96 * sd),
+        "RMSE, bp": 1e4 * np.sqrt(np.mean(error**2)),
+    }
+
+
+def refit_errors(model: jt.Model, truth: dict, true_sd: np.ndarray, panel: jt.YieldPanel) -> dict:
+    """Of the three volatilities. An interval that has no standard error counts as a miss."""
+    volatility = jt.fit(model, panel, truth, starts=1).summary().filter(like="volatility", axis=0)
+    estimate, std_error = volatility["estimate"], volatility["std_error"]
+    return {
+        "volatility / truth": np.mean(estimate / true_sd),
+        "interval covers": np.mean((estimate - true_sd).abs() < 1.96 * std_error),
+        "no interval": std_error.isna().mean(),
+    }
+
+
+def filter_errors(experiment: Experiment, fit: jt.Fit) -> None:
+    """Every filter gets the same panels. A quick run refits only with the first."""
+    options, rows = experiment.options, []
+    panels = list(simulated_panels(fit, 2 if experiment.quick else options.replications))
+    for name in options.filters:
+        model = replace(fit.model, nonlinear_filter=name)
+        for truth, factors, panel in panels[:: options.every]:
+            row = {"filter": name, "dates at the bound": groups_of(panel)}
+            row |= band_errors(model, truth, factors, panel)
+            if not experiment.quick or name == options.filters[0]:
+                row |= refit_errors(model, truth, fit.derived["volatility"], panel)
+            rows.append(row)
+    table = pd.DataFrame(rows).explode("dates at the bound")
+    groups = table.groupby(["dates at the bound", "filter"])
+    summary = groups.agg(
+        {
+            "volatility / truth": ["size", "median"],
+            "interval covers": ["mean", "sem"],
+            "no interval": "mean",
+            "band covers": ["mean", "sem"],
+            "RMSE, bp": "mean",
+        }
+    )
+    show(f"Refits of {MONTHS} simulated months, with errors across panels (sem)", summary, 3)
 
 
 def main(experiment: Experiment) -> None:
@@ -101,4 +144,10 @@ def main(experiment: Experiment) -> None:
 
 
 if __name__ == "__main__":
-    run(main, __doc__, replications={"type": int, "default": 120})
+    run(
+        main,
+        __doc__,
+        replications={"type": int, "default": 120},
+        every={"type": int, "default": 1, "help": "2 refits every second panel"},
+        filters={"nargs": "+", "choices": FILTERS, "default": FILTERS},
+    )

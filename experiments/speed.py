@@ -15,7 +15,7 @@ from harness import Experiment, run
 import jaxterm as jt
 
 PARTS = ("filters", "throughput", "memory", "particles", "fits", "scripts", "loop", "volatility")
-PARTS += ("samplers", "lengths", "defaults")
+PARTS += ("samplers", "lengths", "defaults", "components")
 
 
 def main(experiment: Experiment) -> None:
@@ -27,13 +27,14 @@ def main(experiment: Experiment) -> None:
     except (RuntimeError, AssertionError) as error:
         raise jt.InputError(f"JAX finds no {device} device. {error}") from None
     # Importing the peers starts JAX, so the device has to be chosen first.
-    from benchmarks import defaults, filtering, fitting, sampling, waiting
+    from benchmarks import components, defaults, filtering, fitting, sampling, waiting
 
     versions = ", ".join(f"{x} {version(x)}" for x in ("jax", "statsmodels", "dynamax", "cuthbert"))
     print(f"Python {platform.python_version()}, {versions}; {kind}, {os.cpu_count()} cores")
     parts = (filtering.filters, filtering.throughput, filtering.memory, filtering.particles)
     parts += (fitting.fits, waiting.scripts, waiting.loop, waiting.volatility)
-    for part in (*parts, sampling.samplers, defaults.lengths, defaults.defaults):
+    parts += (sampling.samplers, defaults.lengths, defaults.defaults, components.components)
+    for part in parts:
         if part.__name__ in experiment.options.only:
             part(experiment)
 

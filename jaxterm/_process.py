@@ -12,12 +12,12 @@ from contextlib import contextmanager
 
 from jaxterm.errors import InputError
 
-_started_at_fork = _orphaned = False
+_started_at_fork = _forked_after_start = False
 
 
 @contextmanager
 def without_collection() -> Iterator[None]:
-    """Importing and tracing make many lasting objects, which the collector would scan in vain."""
+    """Pause the garbage collector. Imports and traces make many objects that all stay alive."""
     enabled = gc.isenabled()
     gc.disable()
     try:
@@ -29,14 +29,15 @@ def without_collection() -> Iterator[None]:
 
 def watch_forks() -> None:
     """Note each later fork, and one that came before jaxterm was imported."""
-    global _orphaned
+    global _forked_after_start
     if hasattr(os, "register_at_fork"):
         os.register_at_fork(before=_before_fork, after_in_child=_in_child)
-    _orphaned = _backend_started() and _lacks_workers()
+    _forked_after_start = _backend_started() and _lacks_workers()
 
 
 def require_own_process() -> None:
-    if _orphaned:
+    """Refuse to compute in a process that was forked after JAX had started."""
+    if _forked_after_start:
         raise InputError(
             "This process was forked after JAX had started, and JAX cannot compute in it. Start "
             'workers with "spawn": multiprocessing.get_context("spawn").Pool(), or '
@@ -50,14 +51,25 @@ def _before_fork() -> None:
 
 
 def _in_child() -> None:
-    global _orphaned
-    _orphaned = _started_at_fork
+    global _forked_after_start
+    _forked_after_start = _started_at_fork
 
 
 def _backend_started() -> bool:
-    """JAX's public functions would start the backend in answering."""
-    bridge = sys.modules.get("jax._src.xla_bridge")
-    return bool(getattr(bridge, "backends_are_initialized", bool)())
+    """Whether JAX's backend has started.
+
+    Asking for devices would start it. But once it has started, JAX refuses to change their number.
+    """
+    config = getattr(sys.modules.get("jax"), "config", None)
+    if config is None:
+        return False
+    count = config.values["jax_num_cpu_devices"]
+    try:
+        config.update("jax_num_cpu_devices", abs(count) + 1)
+    except RuntimeError:
+        return True
+    config.update("jax_num_cpu_devices", count)
+    return False
 
 
 def _lacks_workers() -> bool:

@@ -1,5 +1,6 @@
 """The one error and the one warning that jaxterm raises, and checks of plain options."""
 
+import inspect
 import math
 import os
 import warnings
@@ -21,6 +22,7 @@ class ResultWarning(UserWarning):
 
 
 def require_count(name: str, value: object, least: int = 1, most: int | None = None) -> None:
+    """Refuse anything but a whole number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, got {value!r}.")
     if most is not None and int(value) > most:
@@ -38,19 +40,23 @@ def require_memory(what: str, *sizes: int) -> None:
 
 
 def require_choice(name: str, value: object, choices: Collection[str]) -> None:
+    """Refuse anything but one of the strings in `choices`."""
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
         raise InputError(f"{name} must be one of {listed}, got {value!r}.")
 
 
 def announce(messages: Iterable[str]) -> None:
-    """Warn on behalf of the public function that calls this."""
+    """Issue each message as a `ResultWarning`, at the line outside jaxterm that led here."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("jaxterm."):
+        frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, ResultWarning, stacklevel=3)
+        warnings.warn(message, ResultWarning, stacklevel=level)
 
 
 def _memory() -> int:
-    """In bytes. Windows has no `sysconf`."""
+    """The machine's memory in bytes. Windows has no `sysconf`."""
     if not hasattr(os, "sysconf"):
         return _ASSUMED_MEMORY
     return os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")

@@ -6,6 +6,8 @@ from functools import cache
 import numpy as np
 
 import jaxterm as jt
+from jaxterm.analysis.estimated_model import EstimatedModel
+from jaxterm.results.result import Applied
 
 MATURITIES = [0.25, 1, 2, 5, 10]
 CASES = {
@@ -110,6 +112,12 @@ def simulated(name, dates=300, seed=0):
 def fitted(name):
     model, _, _, panel = simulated(name)
     return jt.fit(model, panel, starts=2)
+
+
+def at_values(model, panel, params):
+    """A result at given parameters, which needs no compiled likelihood."""
+    draws = {name: np.asarray(x, float)[None] for name, x in params.items()}
+    return Applied(EstimatedModel(model, panel, draws))
 
 
 def quietly(function, *args, **options):

@@ -1,9 +1,13 @@
 """Settings for every test: strict broadcasting, seeded property tests and the shared data."""
 
+import gc
+import logging
 import os
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
+import jax
 import pytest
 from hypothesis import settings
 
@@ -14,24 +18,44 @@ settings.load_profile("seeded")
 
 DATA = Path(os.environ.get("JAXTERM_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
+QUICK_TO_COMPILE = [
+    "--xla_backend_optimization_level=1",
+    "--xla_cpu_parallel_codegen_split_count=1",
+]
+if jax.lib.__version__.startswith("0.10."):
+    QUICK_TO_COMPILE.append("--xla_cpu_use_fusion_emitters=false")
+
 
 def pytest_configure(config):
     """Compiled programs go to a scratch folder, which the workers and their children share."""
+    gc.set_threshold(100_000)  # Tracing makes many objects, which the collector would scan in vain.
     if not hasattr(config, "workerinput"):
         folder = tempfile.TemporaryDirectory()
         config.add_cleanup(folder.cleanup)
         os.environ["XDG_CACHE_HOME"] = folder.name
         os.environ.pop("JAX_COMPILATION_CACHE_DIR", None)
-        if config.option.markexpr in ("slow", "experiments"):
-            compile_sooner(brief=config.option.markexpr == "experiments")
+        os.environ["XLA_FLAGS"] = " ".join([os.environ.get("XLA_FLAGS", ""), *QUICK_TO_COMPILE])
 
 
-def compile_sooner(brief):
-    """These tests mostly wait for XLA, so all their programs get the estimators' options."""
-    from jaxterm.numerics.compilation import options_for
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    """Most tests only wait for the compiler, so only the marked ones have their code optimised."""
+    plain = item.get_closest_marker("optimised") is None
+    jax.config.update("jax_disable_most_optimizations", plain)
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(int(plain))
 
-    flags = (f"--{name}={str(value).lower()}" for name, value in options_for(brief).items())
-    os.environ["XLA_FLAGS"] = " ".join([os.environ["XLA_FLAGS"], *flags])
+
+@pytest.fixture
+def compiles(caplog):
+    """Whether a call compiles anything."""
+
+    def watch(function, *arguments, **options):
+        caplog.clear()
+        with jax.log_compiles(), caplog.at_level(logging.WARNING):
+            function(*arguments, **options)
+        return any("Compiling" in record.message for record in caplog.records)
+
+    return watch
 
 
 @pytest.fixture(scope="session")
@@ -40,3 +64,20 @@ def data():
     if not DATA.is_dir():
         pytest.skip("the folder of real yield files is absent")
     return DATA
+
+
+@pytest.fixture
+def full_disk():
+    """A context in which a write fails once its file has that many bytes."""
+    resource = pytest.importorskip("resource")
+
+    @contextmanager
+    def limited(size):
+        limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+        try:
+            yield
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    return limited

@@ -1,13 +1,23 @@
 """Slow, plain computations of what the filters should give, sharing no code with them."""
 
 import itertools
+from decimal import Decimal, localcontext
 
+import jax
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal
 
 import jaxterm as jt
+
+
+def as_users_compile(function):
+    """`jax.jit` with XLA's own options, under which it fuses and reorders the arithmetic."""
+    options = {"xla_backend_optimization_level": 3, "xla_llvm_disable_expensive_passes": False}
+    if jax.lib.__version__.startswith("0.10."):
+        options["xla_cpu_use_fusion_emitters"] = True
+    return jax.jit(function, compiler_options=options)
 
 
 def at(field, t, rank):
@@ -203,3 +213,90 @@ def textbook_extended(dynamics, observe, slope, noise_var, y):
         gain, (later, narrower) = p @ f.T @ np.linalg.inv(wider), smoothed[0]
         smoothed.insert(0, (m + gain @ (later - ahead), p + gain @ (narrower - wider) @ gain.T))
     return total, *([np.array(x) for x in zip(*laws, strict=True)] for laws in (filtered, smoothed))
+
+
+def dense_diffuse(ssm, y):
+    """`dense` for any start, by generalised least squares for the flat states' first values."""
+    flat, dates = np.array(getattr(ssm.initial, "flat", [])), len(y)
+    start = jt.Gaussian(np.asarray(ssm.initial.mean), np.asarray(ssm.initial.cov))
+    if not flat.any():
+        return dense(ssm._replace(initial=start), y)
+    x_mean, x_cov, y_mean, y_cov, cross = joint_law(ssm._replace(initial=start), dates)
+    effects = [np.zeros((len(flat), flat.sum())), np.eye(len(flat))[:, flat]]
+    for t in range(1, dates):
+        effects.append(at(ssm.transition, t, 2) @ effects[-1])
+    seen = ~np.isnan(np.ravel(y))
+    design = np.vstack([at(ssm.loading, t, 2) @ effects[t + 1] for t in range(dates)])[seen]
+    error, cov, cross = (np.ravel(y) - y_mean)[seen], y_cov[np.ix_(seen, seen)], cross[:, seen]
+    precision = np.linalg.inv(cov)
+    information = design.T @ precision @ design
+    estimate = np.linalg.solve(information, design.T @ precision @ error)
+    error = error - design @ estimate
+    volume = np.linalg.slogdet(cov)[1] + np.linalg.slogdet(information)[1]
+    log_density = -(seen.sum() * np.log(2 * np.pi) + volume + error @ precision @ error) / 2
+    mean = x_mean + np.vstack(effects) @ estimate + cross @ precision @ error
+    left = np.vstack(effects) - cross @ precision @ design
+    spread = x_cov - cross @ precision @ cross.T + left @ np.linalg.solve(information, left.T)
+    return log_density, mean.reshape(dates + 1, -1), spread
+
+
+def over_joint_paths(ssm, y):
+    """Sum over all paths of the shock's and a `NoiseMixture`'s components, from any start.
+
+    Gives the log-likelihood, the mean and full covariance of the states from `x_0`, and each date's
+    probabilities of the pairs of components.
+    """
+    shock, noise, dates = ssm.shock, ssm.noise_var, range(len(y))
+    if isinstance(shock, jt.Gaussian):
+        shock = jt.GaussianMixture([1.0], shock.mean[..., None, :], shock.cov[..., None, :, :])
+    shocks, noises = np.shape(shock.means)[-2], np.shape(noise.weights)[-1]
+    noise_means = noise.means + np.zeros(np.shape(noise.variances))
+    paths, found = list(itertools.product(range(shocks * noises), repeat=len(y))), []
+    for path in paths:
+        first, second = np.divmod(path, noises)
+        given = ssm._replace(
+            shock=jt.Gaussian(
+                np.array([at(shock.means, t, 2)[first[t]] for t in dates]),
+                np.array([at(shock.covs, t, 3)[first[t]] for t in dates]),
+            ),
+            noise_var=np.array([at(noise.variances, t, 2)[second[t]] for t in dates]),
+            offset=np.array(
+                [at(ssm.offset, t, 1) + at(noise_means, t, 2)[second[t]] for t in dates]
+            ),
+        )
+        chance = np.prod([at(noise.weights, t, 1)[second[t]] for t in dates])
+        log_density, mean, cov = dense_diffuse(given, y)
+        found.append((log_density + np.log(chance * chance_of(first, shock)), mean.ravel(), cov))
+    logs, means, covs = map(np.array, zip(*found, strict=True))
+    weights = np.exp(logs - logsumexp(logs))
+    mean = weights @ means
+    cov = np.einsum("p,pij->ij", weights, covs) + (means - mean).T * weights @ (means - mean)
+    shares = [np.bincount(column, weights, shocks * noises) for column in np.array(paths).T]
+    return logsumexp(logs), mean.reshape(len(y) + 1, -1), cov, np.array(shares)
+
+
+def seasonal_model(noise=1.0, level=0.1, slope=0.001, season=0.01, period=12):
+    """A local linear trend and dummy seasons, all diffuse. The variances may be traced."""
+    seasons = np.vstack([-np.ones(period - 1), np.eye(period - 1)[:-1]])
+    eye = np.eye(period + 1)
+    cov = level * np.diag(eye[0]) + slope * np.diag(eye[1]) + season * np.diag(eye[2])
+    transition = block_diag([[1.0, 1.0], [0.0, 1.0]], seasons)
+    shock = jt.Gaussian(np.zeros(period + 1), cov)
+    return jt.StateSpace(jt.Diffuse(period + 1), transition, shock, eye[:1] + eye[2], noise)
+
+
+def in_many_digits(ssm, y):
+    """The log-likelihood and filtered covariances of a constant model, in 60-digit arithmetic."""
+    exact = np.vectorize(lambda x: Decimal(float(x)), otypes=[object])
+    mean, cov, f, drift, q, z = map(exact, [*ssm.initial, ssm.transition, *ssm.shock, ssm.loading])
+    noise, deviance, covs = exact(ssm.noise_var * np.ones(len(z))), 0, []
+    with localcontext(prec=60):
+        for values in exact(y - ssm.offset):
+            mean, cov = f @ mean + drift, f @ cov @ f.T + q
+            for row, value, own in zip(z, values, noise, strict=True):
+                variance, error = row @ cov @ row + own, value - row @ mean
+                gain = cov @ row / variance
+                mean, cov = mean + gain * error, cov - np.outer(gain, gain) * variance
+                deviance += variance.ln() + error**2 / variance
+            covs.append(cov.astype(float))
+    return -(float(deviance) + y.size * np.log(2 * np.pi)) / 2, np.array(covs)

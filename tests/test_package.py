@@ -8,11 +8,12 @@ import pytest
 
 import jaxterm as jt
 from jaxterm._settings import with_loop_threshold
+from jaxterm.models.catalogue import FAMILIES
 
 PACKAGE = Path(jt.__file__).parent
 LAYERS = [
-    "cli", "report", "api", "pricing", "analysis", "gibbs", "particles", "inference", "models",
-    "data", "filters", "parameters", "numerics", "_process", "errors", "_settings",
+    "cli", "report", "results", "analysis", "models", "io", "data", "inference", "filters",
+    "parameters", "numerics", "_process", "errors", "_settings",
 ]  # fmt: skip
 
 
@@ -31,10 +32,16 @@ def test_imports_run_one_way(layer):
             root, _, rest = name.partition(".")
             if root == "jaxterm" and rest:
                 assert rest.split(".")[0] in LAYERS[LAYERS.index(layer) :], (path, name)
-            if layer == "inference" or path.parent.name == "moves":
-                assert not name.startswith("jaxterm.models"), (path, name)
             assert root != "matplotlib" or layer == "report", path
-            assert root != "jax" or layer != "data", path
+            assert root != "jax" or layer not in ("data", "io"), path
+
+
+def test_only_a_family_imports_its_own_modules():
+    """So nothing outside can ask which class a model is."""
+    families = tuple(f"{family.__name__}." for family in FAMILIES)
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "_public.py"}:
+        own = f"jaxterm.models.{path.parent.name}."
+        assert all(x.startswith(own) for x in imports(path) if x.startswith(families)), path
 
 
 def test_experiments_use_the_public_names_only():
@@ -43,14 +50,60 @@ def test_experiments_use_the_public_names_only():
     assert not [name for path in scripts for name in imports(path) if name.startswith("jaxterm.")]
 
 
-@pytest.mark.parametrize(("setting", "dtype"), [(None, "float64"), ("0", "float32")])
-def test_float64_is_on_unless_the_user_says_otherwise(setting, dtype):
-    env = {k: v for k, v in os.environ.items() if k != "JAX_ENABLE_X64"}
-    env |= {"JAX_ENABLE_X64": setting} if setting else {}
-    code = "import jax.numpy as jnp, jaxterm; print(jnp.ones(1).dtype)"
-    assert (
-        subprocess.check_output([sys.executable, "-c", code], env=env, text=True).strip() == dtype
-    )
+def test_no_private_part_of_jax_is_used():
+    assert not [path for path in PACKAGE.rglob("*.py") if "jax._" in path.read_text("utf-8")]
+
+
+def printed(code, **settings):
+    env = {k: v for k, v in os.environ.items() if k not in ("JAX_ENABLE_X64", "XLA_FLAGS")}
+    return subprocess.check_output([sys.executable, "-c", code], env=env | settings, text=True)
+
+
+PRECISIONS = """
+import importlib.util, os
+{imports}
+show = lambda: print(jax.dtypes.canonicalize_dtype(float))
+show()
+jax.config.update("jax_enable_x64", False)
+jaxterm.fit
+show()
+print(os.environ.get("JAX_ENABLE_X64"))
+"""
+
+
+@pytest.mark.parametrize(
+    ("imports", "setting", "first"),
+    [
+        ("import jaxterm; importlib.util.find_spec('jax'); import jax.numpy", None, "float64"),
+        ("import jax; jax.config.update('jax_enable_x64', False); import jaxterm", None, "float64"),
+        ("import jaxterm, jax", "0", "float32"),
+    ],
+)
+def test_the_import_turns_float64_on_and_a_later_choice_sticks(imports, setting, first):
+    settings = {"JAX_ENABLE_X64": setting} if setting else {}
+    found = printed(PRECISIONS.format(imports=imports), **settings)
+    assert found.split() == [first, "float32", str(setting)]
+
+
+FLAGS = """
+import os, sys
+before, finders = dict(os.environ), list(sys.meta_path)
+import jaxterm as jt
+assert dict(os.environ) == before
+os.environ["XLA_FLAGS"] = own = "--xla_force_host_platform_device_count=2"
+import jax, numpy as np
+assert all(finder in finders or "jaxterm" not in repr(finder) for finder in sys.meta_path)
+jax.numpy.ones(3).sum()
+assert os.environ["XLA_FLAGS"] == own and jax.device_count() == 2
+law = jt.Gaussian(np.zeros(3), np.eye(3))
+ssm = jt.StateSpace(law, np.eye(3), law, np.ones((5, 3)), 1.0)
+program = jax.jit(jt.kalman_filter).lower(ssm, np.ones((50, 5))).compile()
+print("xla_cpu_small_call" in program.as_text())
+"""
+
+
+def test_the_xla_flag_leaves_the_environment_and_still_holds_for_a_users_jit():
+    assert printed(FLAGS) == "True\n"
 
 
 def test_a_users_xla_flags_are_kept():
@@ -59,23 +112,6 @@ def test_a_users_xla_flags_are_kept():
     assert merged.startswith("--xla_dump_to=out --xla_backend_extra_options=xla_cpu_small")
     assert merged.endswith(",a=1")
     assert with_loop_threshold(merged) == merged
-
-
-@pytest.mark.parametrize(
-    ("code", "dtype"),
-    [
-        ("jax.config.update('jax_enable_x64', False); import jaxterm", "float32"),
-        ("wide = False; jax.config.update('jax_enable_x64', wide); import jaxterm", "float32"),
-        ("import jaxterm; jax.config.update('jax_enable_x64', False); jaxterm.fit", "float32"),
-        ("jax.config.read('jax_enable_x64'); import jaxterm", "float64"),
-    ],
-)
-def test_import_keeps_a_users_choice_of_float32(code, dtype):
-    env = {k: v for k, v in os.environ.items() if k != "JAX_ENABLE_X64"}
-    code = f"import jax; {code}; print(jax.numpy.ones(1).dtype)"
-    assert (
-        subprocess.check_output([sys.executable, "-c", code], env=env, text=True).strip() == dtype
-    )
 
 
 FORK = """

@@ -1,1 +1,17 @@
-"""What follows from a model, its parameters and a panel, however they were estimated."""
+"""What follows from an estimated model. It asks a model's declarations, and never its class.
+
+estimated_model         a model with parameter draws on a dataset: what everything here starts from
+states                  the filtered, smoothed and predicted factors
+curves                  yields, forward rates, par yields and premia as functions of the factors
+moments, bands          the distribution of such a function, and its layout as a table
+history                 those tables on the dataset's own dates
+signals                 the observation equation of a model that is given by its matrices
+residuals, diagnostics  summaries of pricing errors, and tests of the forecast errors
+bias_correction         the small-sample bias of a transition matrix
+marginal_likelihood, pointwise_likelihood      what compares posteriors
+
+forecasting/   forecasts, scenarios, what-ifs and impulse responses
+pricing/       options and risk-neutral scenarios
+scoring/       how good past forecasts were
+acm/           the regressions of Adrian, Crump and Moench
+"""

@@ -20,35 +20,33 @@ from jaxtyping import Array
 
 from jaxterm.data.par import coupon_times
 from jaxterm.errors import InputError
-from jaxterm.models.base import Maturities, Model
-from jaxterm.models.expectations import over_periods
-from jaxterm.models.measurement import Curved, Linear, Measurement
+from jaxterm.models.curve_model import Model, Years
+from jaxterm.models.expected_rates import over_periods
+from jaxterm.models.measurement import Linear, Measurement, Nonlinear
 from jaxterm.numerics.compilation import compiled
 from jaxterm.numerics.decay import graded_quadrature
 from jaxterm.numerics.sums import first_terms
 from jaxterm.parameters.declaration import Params
 
-Curve = Callable[[Model, Params, Maturities, float], Measurement]
+Curve = Callable[[Model, Params, Years, float], Measurement]
 """(model, parameters, maturities, the panel's period) -> a function of the factors."""
 
 _INSTANT = 1e-12
 _DIFFERENCE = 1e-3
 
 
-def yields(model: Model, params: Params, maturities: Maturities, period: float) -> Measurement:
+def yields(model: Model, params: Params, maturities: Years, period: float) -> Measurement:
     return model.curve(params, maturities, period)
 
 
-def forward_rates(
-    model: Model, params: Params, maturities: Maturities, period: float
-) -> Measurement:
+def forward_rates(model: Model, params: Params, maturities: Years, period: float) -> Measurement:
     if model.whole_periods:
         ends, weights = maturities[:, None] + [0, period], np.array([-1, 1]) / period
     else:
         width = np.minimum(_DIFFERENCE, maturities / 4)[:, None]
         ends = maturities[:, None] + width * [-2, -1, 1, 2]
         weights = np.array([1, -8, 8, -1]) / (12 * width)
-    return model.curve(params, ends.ravel(), period).mixed(weights * ends, _in_rows(*ends.shape))
+    return model.curve(params, ends.ravel(), period).combine(weights * ends, _in_rows(*ends.shape))
 
 
 @dataclass(frozen=True)
@@ -56,11 +54,11 @@ class ForwardsOver:
     length: float
 
     def __call__(
-        self, model: Model, params: Params, maturities: Maturities, period: float
+        self, model: Model, params: Params, maturities: Years, period: float
     ) -> Measurement:
         ends = maturities[:, None] + [0, self.length]
         weights = ends * [-1, 1] / self.length
-        return model.curve(params, ends.ravel(), period).mixed(weights, _in_rows(*ends.shape))
+        return model.curve(params, ends.ravel(), period).combine(weights, _in_rows(*ends.shape))
 
 
 @dataclass(frozen=True)
@@ -70,14 +68,14 @@ class ParYields:
     coupons: int
 
     def __call__(
-        self, model: Model, params: Params, maturities: Maturities, period: float
+        self, model: Model, params: Params, maturities: Years, period: float
     ) -> Measurement:
         schedules = [coupon_times(end, self.coupons).round(12) for end in maturities]
         times = np.unique(np.concatenate(schedules))
         accrued = [np.isin(times, x) * np.minimum(times, 1 / self.coupons) for x in schedules]
         last = np.searchsorted(times, [x[0] for x in schedules])
         zero = model.curve(params, times, period)
-        return Curved(Partial(_par, zero, times, np.array(accrued), last))
+        return Nonlinear(Partial(_par, zero, times, np.array(accrued), last))
 
 
 def _par(zero: Measurement, times: Array, accrued: Array, last: Array, x: Array) -> Array:
@@ -85,9 +83,7 @@ def _par(zero: Measurement, times: Array, accrued: Array, last: Array, x: Array)
     return -jnp.expm1(-growth[last]) / (accrued @ jnp.exp(-growth))
 
 
-def expected_rates(
-    model: Model, params: Params, maturities: Maturities, period: float
-) -> Measurement:
+def expected_rates(model: Model, params: Params, maturities: Years, period: float) -> Measurement:
     if not model.arbitrage_free:
         raise InputError(
             f"{type(model).__name__} is not free of arbitrage, so it has no term premium. "
@@ -103,25 +99,25 @@ def expected_rates(
     nodes, weights = graded_quadrature(halvings=11)
     horizons = motion.after_years(np.outer(maturities, nodes).ravel())
     rates = model.curve(params, np.array([_INSTANT])).expected(horizons)
-    return rates.mixed(weights[None], _in_rows(len(maturities), len(nodes)))
+    return rates.combine(weights[None], _in_rows(len(maturities), len(nodes)))
 
 
-def term_premia(model: Model, params: Params, maturities: Maturities, period: float) -> Measurement:
+def term_premia(model: Model, params: Params, maturities: Years, period: float) -> Measurement:
     fitted, expected = (x(model, params, maturities, period) for x in (yields, expected_rates))
-    return fitted.beside(expected).mixed(np.array([[1.0, -1.0]]), _in_rows(2, len(maturities)).T)
+    return fitted.stack(expected).combine(np.array([[1.0, -1.0]]), _in_rows(2, len(maturities)).T)
 
 
-def shadow_rate(model: Model, params: Params, maturities: Maturities, period: float) -> Measurement:
+def shadow_rate(model: Model, params: Params, maturities: Years, period: float) -> Measurement:
     """The one-period rate that would hold without the bound."""
     return Linear(*model.pricing(params, np.array([period])))
 
 
 @compiled(static_argnums=(0, 1, 3, 4), once=True)
-def for_members(
-    curve: Curve, model: Model, members: Params, maturities: tuple[float, ...], period: float
+def for_each_draw(
+    curve: Curve, model: Model, draws: Params, maturities: tuple[float, ...], period: float
 ) -> Measurement:
     """The curve at each set of parameters, with a first axis on all its arrays."""
-    return lax.map(lambda params: curve(model, params, np.array(maturities), period), members)
+    return lax.map(lambda params: curve(model, params, np.array(maturities), period), draws)
 
 
 def _in_rows(rows: int, length: int) -> np.ndarray:

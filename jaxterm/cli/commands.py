@@ -73,7 +73,7 @@ def fit(
     """
     from jaxterm.cli import outputs, results
 
-    with outputs.Printer(out, data, report, spec.files) as printer:
+    with outputs.Printer(out, data, report, spec.files, writes="fit") as printer:
         if not isinstance(found := results.result(data, spec, starts), jt.Fit):
             raise InputError("That is a posterior. Use jaxterm sample, or jaxterm forecast.")
         printer.result(found)
@@ -97,7 +97,7 @@ def premium(
 ) -> None:
     """Split yields into expected rates and a term premium, by several methods side by side.
 
-    --output writes every date as CSV in percent.
+    --output writes every date as CSV or xlsx, in percent.
     """
     from jaxterm.cli import outputs, premia
 
@@ -130,10 +130,13 @@ def sample(
     """
     from jaxterm.cli import inputs, outputs, results
 
-    with outputs.Printer(out, data, report, spec.files) as printer:
+    with outputs.Printer(out, data, report, spec.files, writes="posterior") as printer:
         if results.saved_files(data):
             new_run = {"method": method, "warmup": warmup, "ess": ess, "seed": seed or None}
-            new_run |= {"chains": None if chains == 4 else chains, "thin": thin - 1 or None}
+            new_run |= {
+                "chains": None if chains == 4 else chains,
+                "thin": None if thin == 1 else thin,
+            }
             inputs.refuse(new_run, "does not apply to a saved posterior")
             printer.result(results.resumed(data, spec, 1000 if draws is None else draws))
             return
@@ -161,7 +164,7 @@ def forecast(
     seed: Seed = 0,
     report: Report = None,
 ) -> None:
-    """Forecast yields in percent, from a saved result or a fresh fit. --output writes CSV.
+    """Forecast yields in percent, from a saved result or a fresh fit. --output writes a table.
 
     Files beside a saved result add their later dates to it.
     """
@@ -196,10 +199,11 @@ def simulate(
     seed: Seed = 0,
 ) -> None:
     """Simulate future yields as CSV in percent, from a saved result or a fresh fit."""
-    from jaxterm.cli import inputs, outputs, results
+    from jaxterm.cli import formats, inputs, outputs, results
 
     with outputs.Printer(out, data, also_read=spec.files) as printer:
         require_choice("--measure", measure, ("physical", "pricing"))
+        formats.require_room(out.output, steps * paths)
         asked = results.conditions(what_if, result := results.result(data, spec))
         asked |= {"measure": measure, "noise": measure == "physical"}
         asked["parameter_uncertainty"] = parameter_uncertainty or None
@@ -219,7 +223,7 @@ def responses(
     order: Annotated[str | None, flag("The factors whose shocks come first.", "LIST")] = None,
     shares: Annotated[bool, flag("Give the shares of variance instead.", None, "--shares")] = False,
 ) -> None:
-    """Give each shock's effect on the yields in percent, with bands. --output writes CSV."""
+    """Give each shock's effect on the yields in percent, with bands. --output writes a table."""
     from jaxterm.cli import inputs, outputs, results
 
     with outputs.Printer(out, data, also_read=spec.files) as printer:
@@ -237,7 +241,7 @@ def responses(
 def price(data: Data, spec: Specification, out: Output, terms: Terms, seed: Seed = 0) -> None:
     """Give the model's price of a cap, a floor or a bond option, in percent of face value.
 
-    It is not calibrated to options. --output writes CSV.
+    It is not calibrated to options. --output writes a table.
     """
     from jaxterm.cli import inputs, outputs, results
 
@@ -260,7 +264,7 @@ def backtest(
     every: Annotated[int, flag("The dates from one refit to the next.", "N")] = 1,
     starts: Starts = 8,
 ) -> None:
-    """Score out-of-sample forecasts beside a random walk. --output writes the table as CSV."""
+    """Score out-of-sample forecasts beside a random walk. --output writes the table."""
     from jaxterm.cli import inputs, outputs
 
     with outputs.Printer(out, data, also_read=spec.files) as printer:
@@ -272,7 +276,7 @@ def backtest(
 
 @_command("compare one.json two.json", "compare yields.csv --model vasicek,cir --factors 1,2")
 def compare(data: Data, spec: Specification, out: Output, starts: Starts = 8) -> None:
-    """Compare saved fits, or fit each listed model and number of factors. --output writes CSV."""
+    """Compare saved fits, or fit each listed model and number of factors."""
     from jaxterm.cli import outputs, results
 
     with outputs.Printer(out, data, also_read=spec.files) as printer:
@@ -281,7 +285,7 @@ def compare(data: Data, spec: Specification, out: Output, starts: Starts = 8) ->
 
 @_command("inspect yields.xlsx", "inspect DGS2.csv DGS10.csv --output tidy.csv")
 def inspect(data: Data, out: Output) -> None:
-    """Show how a file is understood. --output writes its values as a tidy CSV in percent."""
+    """Show how a file is understood. --output writes its values as a tidy table in percent."""
     from jaxterm.cli import inputs, outputs
 
     with outputs.Printer(out, data) as printer:

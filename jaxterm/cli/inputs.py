@@ -2,22 +2,22 @@
 
 import itertools
 import sys
-from collections.abc import Callable
-from dataclasses import asdict, fields, replace
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, fields
 from typing import Any, TypeVar
 
 import jaxterm as jt
 from jaxterm.cli.options import Data, Specification
 from jaxterm.data.panel import YieldPanel
-from jaxterm.data.reading.macro import read_macro
-from jaxterm.data.reading.reader import read_panel
-from jaxterm.data.reading.request import Request, as_wanted
 from jaxterm.errors import InputError, require_choice, require_count
+from jaxterm.io.reading.macro import read_macro
+from jaxterm.io.reading.reader import read_panel
+from jaxterm.io.reading.request import Request, sorted_maturities
+from jaxterm.models.catalogue import FLAGS, MODELS, model_class
 
 Number = TypeVar("Number", int, float)
 
 _SELECTION = ("start", "end", "maturities", "frequency")
-_NOT_OPTIONS = ("model", "fix", "surveys", "macro", "macro_columns")
 
 
 def tell(message: str) -> None:
@@ -49,11 +49,11 @@ def read(data: Data, convert: bool = False) -> tuple[YieldPanel, tuple[str, ...]
     if data.files:
         if data.coupons is not None:
             require_count("--coupons", data.coupons)
-        sheet, named = options.pop("sheet"), _maturities_by_name(options.pop("maturity_of"))
+        named = _maturities_by_name(options.pop("maturity_of"))
         options.update(columns=items(data.columns), maturities=named)
-        wanted = as_wanted(items(data.maturities)) if data.maturities else ()
+        wanted = sorted_maturities(items(data.maturities)) if data.maturities else ()
         request = Request(**options, wanted=wanted, keep_published=True)
-        panel = read_panel(data.files, sheet, request)
+        panel = read_panel(data.files, request)
         notes, coupons = panel.notes, request.coupons or 2
     else:
         refuse(options, "is for reading a file, and none was given")
@@ -82,29 +82,25 @@ def problem(data: Data, spec: Specification) -> tuple["jt.Model", YieldPanel]:
             chosen[0].parameters(panel)
         except InputError:
             tell("The mixture model needs regular dates and whole periods. Using --model vasicek.")
-            chosen = models(replace(spec, model=["vasicek"]))
+            chosen = models(spec, ["vasicek"])
     return chosen[0], panel
 
 
-def models(spec: Specification) -> list["jt.Model"]:
+def models(spec: Specification, default: Sequence[str] = ("mixture",)) -> list["jt.Model"]:
     """Each listed model with each listed number of factors. An option must suit some model."""
-    from jaxterm.models.catalogue import MODELS
-
-    names = items(spec.model) or ["mixture"]
+    names = items(spec.model) or default
     for name in names:
         require_choice("--model", name, MODELS)
-    given: dict[str, Any] = {k: x for k, x in asdict(spec).items() if k not in _NOT_OPTIONS}
-    given["lower_bound"] = _bound(spec.lower_bound)
-    for name in ("factors", "mixed", "priced"):
-        given[name] = None if given[name] is None else numbers(f"--{name}", given[name], int)
-    accepted = {name: {field.name for field in fields(MODELS[name])} for name in names}  # type: ignore[arg-type]
+    given = {name: _option(name, getattr(spec, name)) for name in FLAGS}
+    given["factors"] = spec.factors and numbers("--factors", spec.factors, int)
+    accepted = {name: {field.name for field in fields(model_class(name))} for name in names}
     unused = {k: x for k, x in given.items() if not any(k in own for own in accepted.values())}
     refuse(unused, f"does not apply to --model {','.join(names)}")
     built: list[Any] = []
     for name, factors in itertools.product(names, given["factors"] or [None]):
         options = (given | {"factors": factors}).items()
         built.append(
-            MODELS[name](**{k: x for k, x in options if k in accepted[name] and x is not None})
+            model_class(name)(**{k: x for k, x in options if k in accepted[name] and x is not None})
         )
     return list(dict.fromkeys(built))
 
@@ -131,14 +127,14 @@ def completed(panel: YieldPanel, notes: tuple[str, ...], spec: Specification) ->
     return panel.with_surveys(jt.read_surveys(spec.surveys)) if spec.surveys else panel
 
 
-def _bound(given: str | None) -> float | str | None:
-    if given is None or given == "estimate":
-        return given
+def _option(name: str, given: Any) -> Any:
+    """The value of a model's option, from that of its flag."""
+    flag = FLAGS[name]
     try:
-        return float(given.removesuffix("%")) / (100 if given.endswith("%") else 1)
+        return flag.parse(given) if flag.parse and given is not None else given
     except ValueError:
         raise InputError(
-            f"--lower-bound takes a rate such as 0, -0.005 or -0.5%, or estimate, got {given!r}."
+            f"--{name.replace('_', '-')} takes {flag.expected}, got {given!r}."
         ) from None
 
 

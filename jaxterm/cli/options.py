@@ -3,11 +3,14 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, is_dataclass
+from dataclasses import dataclass, fields, is_dataclass, make_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+
+from jaxterm.models.catalogue import FLAGS, MODELS
+from jaxterm.models.flags import Flag
 
 
 def flag(help: str, metavar: str | None = None, *names: str) -> Any:
@@ -63,41 +66,27 @@ class Data:
     ] = None
 
 
+def _model_option(name: str, own: Flag) -> tuple[str, Any, None]:
+    spelt = name.replace("_", "-")
+    names = f"--{spelt}/--no-{spelt}" if own.negated else f"--{spelt}"
+    return name, Annotated[own.type | None, flag(own.help, own.metavar, names)], None
+
+
+_MODEL_HELP = f"One of {', '.join(MODELS)}. Default: mixture."
+_ModelOptions: Any = make_dataclass(
+    "_ModelOptions",
+    [
+        ("model", Annotated[list[str] | None, flag(_MODEL_HELP, "NAME")], None),
+        ("factors", Annotated[list[str] | None, flag("The number of factors.", "N")], None),
+        *(_model_option(name, own) for name, own in FLAGS.items()),
+    ],
+)
+
+
 @dataclass
-class Specification:
-    model: Annotated[
-        list[str] | None,
-        flag(
-            "mixture (the default), affine, vasicek, cir, nelson-siegel, afns, affine-volatility, "
-            "short-rate or volatility.",
-            "NAME",
-        ),
-    ] = None
-    factors: Annotated[list[str] | None, flag("The number of factors.", "N")] = None
-    noise: Annotated[str | None, flag("common or per-maturity.", "NAME")] = None
-    shocks: Annotated[str | None, flag("affine: normal, mixture or switching.", "NAME")] = None
-    lower_bound: Annotated[
-        str | None, flag("affine: a floor under rates, such as 0, -0.5% or estimate.", "RATE")
-    ] = None
-    shrinkage: Annotated[
-        float | None, flag("affine: steadier premia, for forecasts. Try 10.", "X")
-    ] = None
-    components: Annotated[int | None, flag("The normal components of a mixture shock.", "N")] = None
-    mixed: Annotated[str | None, flag("mixture: the mixed factors, from 0.", "LIST")] = None
-    priced: Annotated[str | None, flag("mixture: the factors with a risk price.", "LIST")] = None
-    k: Annotated[int | None, flag("The degree of a mixture's AMF filter.", "N", "--k")] = None
-    skewed: Annotated[bool | None, flag("mixture: skewed shocks.", None, "--skewed")] = None
-    correlated: Annotated[
-        bool | None, flag("mixture, afns: correlated factors.", None, "--correlated")
-    ] = None
-    errors: Annotated[
-        str | None, flag("nelson-siegel: normal, t, slash or variance-gamma.", "NAME")
-    ] = None
-    feller: Annotated[bool | None, flag("cir: keep the factors from zero.", None, "--feller")] = (
-        None
-    )
-    jumps: Annotated[bool | None, flag("short-rate: with jumps (the default).")] = None
-    drift: Annotated[bool | None, flag("volatility: with a drift (the default).")] = None
+class Specification(_ModelOptions):
+    """The model, its options from the catalogue, and what else is needed to estimate it."""
+
     fix: Annotated[
         list[str] | None,
         flag("Hold a parameter, such as decay=0.73 or risk_price=0,nan.", "NAME=VALUE"),
@@ -118,7 +107,13 @@ class Specification:
 @dataclass
 class Output:
     output: Annotated[
-        Path | None, flag("Write the result to this file.", "PATH", "--output", "-o")
+        Path | None,
+        flag(
+            "Write the result to this file. A table may be .csv, .xlsx, .tsv or .json.",
+            "PATH",
+            "--output",
+            "-o",
+        ),
     ] = None
     json: Annotated[bool, flag("Print JSON in place of a table.", None, "--json")] = False
 
@@ -174,7 +169,7 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def grouped(**given: Any) -> None:
         built = {
-            name: group(**{field: given.pop(field) for field in group.__annotations__})
+            name: group(**{field.name: given.pop(field.name) for field in fields(group)})
             for name, group in groups.items()
         }
         command(**built, **given)

@@ -1,6 +1,5 @@
 """Printing and writing results."""
 
-import json
 import os
 import sys
 import warnings
@@ -11,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 import jaxterm as jt
+from jaxterm.cli.formats import as_json, records, suffix_warning, write_csv, write_table
 from jaxterm.cli.inputs import tell
 from jaxterm.cli.options import Data, Output
 from jaxterm.cli.premia import Premia
-from jaxterm.data.files import replacing, require_writable
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.series import Series
 from jaxterm.errors import InputError, ResultWarning
+from jaxterm.io.files import require_writable
 
 _NO_RATE = "discount_factor"
 
@@ -26,15 +26,24 @@ class Printer:
     """Refuses bad paths before the work, and after it tells the warnings that are still untold."""
 
     def __init__(
-        self, out: Output, data: Data, page: Path | None = None, also_read: list[Path] | None = None
+        self,
+        out: Output,
+        data: Data,
+        page: Path | None = None,
+        also_read: list[Path] | None = None,
+        writes: str = "table",
     ) -> None:
         self._out, self._page, self._printed = out, page, ""
         taken = [os.path.realpath(path) for path in [*(data.files or []), *(also_read or [])]]
-        for path in filter(None, (out.output, page)):
+        for path, content in ((out.output, writes), (page, "report")):
+            if path is None:
+                continue
             if os.path.realpath(path) in taken:
                 raise InputError(f"{path} is given twice, and would be overwritten. Name another.")
             taken.append(os.path.realpath(path))
             require_writable(path)
+            if warning := suffix_warning(path, content):
+                tell(f"Warning: {warning}")
 
     def __enter__(self) -> Self:
         self._catcher = warnings.catch_warnings(
@@ -62,9 +71,9 @@ class Printer:
             tell(f"Wrote {self._page}")
 
     def table(self, table: pd.DataFrame, text: str | None = None) -> None:
-        self._write_csv(table)
+        self._write(table)
         text = text or table.to_string(float_format="{:z.2f}".format, index_names=False)
-        self._print(_records(table) if self._out.json else text)
+        self._print(records(table) if self._out.json else text)
 
     def banded(self, frame: pd.DataFrame, percent: bool) -> None:
         """A row for each series too, and a column for each statistic."""
@@ -76,26 +85,26 @@ class Printer:
         """To the output file or else to the screen, in percent."""
         scales = [1 if name == _NO_RATE else 100 for name in decimals]
         percent = (decimals * scales).rename_axis(columns=None)
-        self._write_csv(_in_percent(percent))
+        self._write(_in_percent(percent))
         if self._out.json:
-            self._print({"units": "percent", "rows": _records(percent)})
+            self._print({"units": "percent", "rows": records(percent)})
         elif not self._out.output and as_csv:
-            _to_csv(_in_percent(percent), sys.stdout)
+            write_csv(_in_percent(percent), sys.stdout)
         elif not self._out.output:
             text = percent.to_string(float_format=lambda x: f"{x:z.{digits}f}")
             self._print(f"In percent\n{text}")
 
     def premia(self, premia: Premia) -> None:
-        self._write_csv(_in_percent(100 * premia.split))
+        self._write(_in_percent(100 * premia.split))
         latest, head = premia.latest(), premia.headline()
         if self._out.json:
             about = {"units": "percent", "notes": premia.notes, "warnings": premia.warnings}
-            rows = {"latest": _records(latest), "rows": _records(100 * premia.split)}
+            rows = {"latest": records(latest), "rows": records(100 * premia.split)}
             self._print(about | rows)
         else:
             text = latest.to_string(float_format="{:z.2f}".format, na_rep="-")
-            doubts = (f"Warning: {warning}" for warning in premia.warnings)
-            self._print("\n\n".join(["\n".join(head), text, *doubts]))
+            cautions = (f"Warning: {warning}" for warning in premia.warnings)
+            self._print("\n\n".join(["\n".join(head), text, *cautions]))
         if self._page:
             from jaxterm.report.page import write_premia
 
@@ -104,7 +113,7 @@ class Printer:
 
     def panel(self, panel: YieldPanel, notes: tuple[str, ...]) -> None:
         frame = panel.to_frame()
-        self._write_csv(_in_percent(frame, " par" * (panel.kind == "par")))
+        self._write(_in_percent(frame, " par" if panel.kind == "par" else ""))
         table, gaps = _statistics(frame), _gaps(frame)
         about = {
             "dates": len(panel),
@@ -117,22 +126,19 @@ class Printer:
             "gaps": gaps,
         }
         if self._out.json:
-            self._print(about | {"notes": notes, "units": "percent", "statistics": _records(table)})
+            self._print(about | {"notes": notes, "units": "percent", "statistics": records(table)})
             return
         head = f"{panel}\n{about['cells']} values, {frame.isna().sum().sum()} missing. {gaps}"
         text = table.rename_axis(None).to_string(float_format="{:.4f}".format, na_rep="-")
-        self._print("\n\n".join([head, *["\n".join(notes)] * bool(notes), f"In percent\n{text}"]))
+        self._print("\n\n".join(filter(None, [head, "\n".join(notes), f"In percent\n{text}"])))
 
     def _print(self, content: str | dict | list) -> None:
-        self._printed = (
-            content if isinstance(content, str) else json.dumps(_plain(content), indent=1)
-        )
+        self._printed = content if isinstance(content, str) else as_json(content)
         print(self._printed, flush=True)
 
-    def _write_csv(self, table: pd.DataFrame) -> None:
+    def _write(self, table: pd.DataFrame) -> None:
         if self._out.output:
-            with replacing(self._out.output) as scratch:
-                _to_csv(table, scratch)
+            write_table(table, self._out.output)
             tell(f"Wrote {self._out.output}")
 
 
@@ -141,7 +147,7 @@ def _about_result(result: "jt.Fit | jt.Posterior") -> dict[str, Any]:
     about = {"model": str(result.model), "panel": str(result.panel), "units": "decimal"}
     about |= {k: getattr(result, k) for k in (*names, "params", "std_errors") if hasattr(result, k)}
     errors = pd.DataFrame() if isinstance(result.panel, Series) else result.pricing_errors()
-    tables = {"summary": _records(result.summary()), "pricing_errors": _records(errors)}
+    tables = {"summary": records(result.summary()), "pricing_errors": records(errors)}
     return about | tables | {"warnings": result.warnings}
 
 
@@ -167,30 +173,3 @@ def _gaps(frame: pd.DataFrame) -> str:
 
 def _in_percent(table: pd.DataFrame, kind: str = "") -> pd.DataFrame:
     return table.rename(columns=lambda name: name if name == _NO_RATE else f"{name}{kind} (%)")
-
-
-def _to_csv(table: pd.DataFrame, target: Any) -> None:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-
-    def inert(name: Any) -> Any:
-        risky = isinstance(name, str) and name.startswith(("=", "+", "-", "@", "\t", "\r"))
-        return f"'{name}" if risky else name
-
-    table.rename(index=inert, columns=inert).to_csv(target, float_format="%.10g")
-
-
-def _records(table: pd.DataFrame) -> list[dict]:
-    return table.reset_index().to_dict("records")
-
-
-def _plain(value: Any) -> Any:
-    """JSON's own types, with null for a number that is not finite."""
-    if isinstance(value, np.ndarray | np.generic):
-        value = value.tolist()
-    if isinstance(value, dict):
-        return {name: _plain(entry) for name, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_plain, value))
-    if isinstance(value, pd.Timestamp):
-        return f"{value:%Y-%m-%d}"
-    return None if isinstance(value, float) and not np.isfinite(value) else value

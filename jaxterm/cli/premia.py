@@ -48,7 +48,7 @@ class Premia(NamedTuple):
         return [
             f"Yields as expected rates plus a term premium on {self.split.index[-1][0]:%Y-%m-%d}, "
             "in percent",
-            *[f"The premium depends on the method: {spread}."] * (len(used) > 1),
+            *([f"The premium depends on the method: {spread}."] if len(used) > 1 else []),
             *(f"{name}: {METHODS[name]}" for name in used),
         ]
 
@@ -56,7 +56,7 @@ class Premia(NamedTuple):
 def estimate(
     data: Data, surveys: list[Path] | None, at: str | None, methods: str | None, seed: int
 ) -> Premia:
-    default = ["affine", *["surveys"] * bool(surveys), "acm", "afns"]
+    default = ["affine", "surveys", "acm", "afns"] if surveys else ["affine", "acm", "afns"]
     names = list(dict.fromkeys(inputs.items(methods) or default))
     for name in names:
         require_choice("--methods", name, METHODS)
@@ -72,7 +72,7 @@ def estimate(
     for note in notes:
         inputs.tell(note)
     surveyed = panel.with_surveys(jt.read_surveys(surveys)) if surveys else panel
-    runs, frames, doubts = _runs(panel, surveyed, seed), {}, list(_cautions(panel, wanted))
+    runs, frames, cautions = _runs(panel, surveyed, seed), {}, list(_cautions(panel, wanted))
     labels = list(map(label, np.unique(wanted)))
     for name in names:
         inputs.tell(f"Estimating: {METHODS[name]}")
@@ -82,17 +82,17 @@ def estimate(
             try:
                 frames[name] = _split(runs[name](), panel, labels)
             except InputError as error:
-                doubts.append(f"{name} is left out. {error}")
-        doubts += dict.fromkeys(f"{name}: {warning.message}" for warning in caught)
+                cautions.append(f"{name} is left out. {error}")
+        cautions += dict.fromkeys(f"{name}: {warning.message}" for warning in caught)
     if not frames:
-        raise InputError(" ".join(doubts[-len(names) :]))
+        raise InputError(" ".join(cautions[-len(names) :]))
     split = pd.concat(frames, axis=1, names=["method"]).stack(
         ["maturity", "method"], future_stack=True
     )
     split = split.reindex(
         pd.MultiIndex.from_product([panel.dates, labels, frames], names=split.index.names)
     )
-    return Premia(split.dropna(subset="premium"), notes, doubts)
+    return Premia(split.dropna(subset="premium"), notes, cautions)
 
 
 def _suited(panel: YieldPanel, data: Data, longest: float) -> tuple[YieldPanel, list[str]]:
@@ -117,7 +117,7 @@ def _suited(panel: YieldPanel, data: Data, longest: float) -> tuple[YieldPanel, 
 
 
 def _cautions(panel: YieldPanel, wanted: np.ndarray) -> Iterator[str]:
-    if (years := len(panel) * panel.step) < _FEW_YEARS:
+    if (years := len(panel) * panel.usual_step) < _FEW_YEARS:
         yield (
             f"The sample covers {years:.1f} years, which say little about where rates revert to. "
             f"The premia are unreliable: give {_FEW_YEARS} years or more, or --surveys."

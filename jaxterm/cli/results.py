@@ -1,4 +1,4 @@
-"""From options to results, fresh or saved, and to the questions that are put to them."""
+"""From options to results, fresh or saved, and to the arguments of their forecasts and prices."""
 
 import warnings
 from collections.abc import Callable
@@ -24,9 +24,9 @@ from jaxterm.cli.inputs import (
     tell,
 )
 from jaxterm.cli.options import Data, Specification, Terms, WhatIf
-from jaxterm.data.files import saved_format
 from jaxterm.data.series import Series
 from jaxterm.errors import InputError, ResultWarning
+from jaxterm.io.files import saved_format
 
 _LOWEST_PRICE = 0.02
 """A lower strike was meant per unit of face value."""
@@ -66,7 +66,7 @@ def saved_files(data: Data) -> list[Path]:
 def fits(data: Data, spec: Specification, starts: int) -> dict[str, Any]:
     if saved_files(data):
         return loaded(data, spec)
-    chosen = models(spec if spec.model else replace(spec, model=["mixture", "vasicek"]))
+    chosen = models(spec, ["mixture", "vasicek"])
     panel, found = full_panel(data, spec), {}
     for model in chosen:
         tell(f"Fitting {model}")
@@ -81,6 +81,10 @@ def loaded(data: Data, spec: Specification) -> dict[str, Any]:
     refuse(asdict(spec) | asdict(replace(data, files=None)), "does not apply to a saved result")
     found = {str(path): jt.load(path) for path in data.files or []}
     for name, each in found.items():
+        if isinstance(each, jt.ACM | jt.Backtest):
+            raise InputError(f"{name} is no fit or posterior. Open it in Python with jt.load.")
+        if not each.model.describes_rates:
+            raise InputError(f"{name} is no model of rates. Open it in Python with jt.load.")
         for warning in each.warnings:
             tell(f"Warning: {name}: {warning}")
     return found

@@ -1,1 +1,15 @@
-"""Panels of yields and the reading of files. NumPy and pandas only."""
+"""Observations: a dataset is a calendar and a list of blocks. Nothing here imports JAX.
+
+dataset      the calendar's work, written once for any block: select, attach, pad, hide
+joining      newer data after older, and data for parameters that were estimated elsewhere
+calendar     a dataset's dates, the steps between them, and the dates that follow
+block        what every kind of observation has, and how it is aligned on a calendar
+
+yields, surveys, macro, series, variables      one file for each kind of block
+panel                               `YieldPanel`, the dataset whose first block is yields
+
+grid, irregular, indexes            dates on a grid and off it, and any other pandas index
+arguments, maturities, units        checks of what users pass
+outliers, par, publishers           slipped decimal points, par yields, publishers' codes
+display, source                     tables as text and HTML, and where data came from
+"""

@@ -8,6 +8,8 @@ import pandas as pd
 
 
 class Table(NamedTuple):
+    """A frame with a title, to be shown as text or as HTML."""
+
     title: str
     frame: pd.DataFrame
     style: str = ".4g"
@@ -23,7 +25,7 @@ class Table(NamedTuple):
             body = self._plain().to_html(
                 float_format=self._number, na_rep="-", border=0, max_rows=self.most_rows
             )
-        note = f"<p>{escape(self.note)}</p>" * bool(self.note)
+        note = f"<p>{escape(self.note)}</p>" if self.note else ""
         return f'<{heading}>{escape(self.title)}</{heading}><div class="table">{body}</div>{note}'
 
     def _plain(self) -> pd.DataFrame:
@@ -34,6 +36,7 @@ class Table(NamedTuple):
 
 
 def paragraphs(facts: Iterable[str], warnings: Iterable[str]) -> list[str]:
+    """An HTML paragraph for each fact and each warning."""
     return [
         *(f"<p>{escape(fact)}</p>" for fact in facts),
         *(f'<p class="warning"><b>Warning:</b> {escape(warning)}</p>' for warning in warnings),

@@ -1,6 +1,7 @@
 """Regular grids of dates. Dates are whole days since 1970-01-01."""
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Int
 
 from jaxterm.errors import InputError
@@ -21,6 +22,10 @@ HOLIDAY_DAYS = 4
 
 def as_dates(days: Days | int) -> np.ndarray:
     return np.asarray(days).astype("datetime64[D]")
+
+
+def as_index(days: Days) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(as_dates(days), name="date").as_unit("us")
 
 
 def is_weekend(days: Days) -> np.ndarray:
@@ -56,7 +61,7 @@ def infer_frequency(days: Days) -> str | None:
     """The coarsest grid on which most neighbouring dates are one period apart, if there is one."""
     for frequency in reversed(STEPS) if len(days) > 1 else ():
         gaps = np.diff(grid_periods(days, frequency))
-        if gaps.min() > 0 and np.mean(gaps == 1) >= 0.5 and _keeps_its_place(days, frequency):
+        if gaps.min() > 0 and np.mean(gaps == 1) >= 0.5 and keeps_its_place(days, frequency):
             return frequency
     return None
 
@@ -93,7 +98,7 @@ def fill_grid(days: Days, frequency: str) -> tuple[Days, Days]:
             f"Use select(frequency={frequency!r}) to keep each period's last."
         )
     rows, every = periods - periods[0], np.arange(periods[0], periods[-1] + 1)
-    filled = _usual_dates(days, periods, every, frequency)
+    filled = usual_dates(days, periods, every, frequency)
     filled[rows] = days
     return filled, rows
 
@@ -103,12 +108,25 @@ def following(days: Days, count: int, frequency: str, usual: Days | None = None)
 
     Each is at the place that `usual` keep in their periods, by default that of `days`.
     """
-    if usual is None:
-        usual, periods = days, grid_periods(days, frequency)
-        last = periods[-1]
-    else:
-        periods, last = calendar_periods(usual, frequency), calendar_periods(days, frequency)[-1]
-    return _usual_dates(usual, periods, last + np.arange(1, count + 1), frequency)
+    return _from_last(days, np.arange(1, count + 1), frequency, usual)
+
+
+def periods_to_next(days: Days, frequency: str, usual: Days | None = None) -> float:
+    """From the last of `days` to the first date `following`: one, unless that is early or late."""
+    (before, due, after), last = _from_last(days, np.arange(-1, 2), frequency, usual), days[-1]
+    # A weekend is no time on a grid, and a holiday is too small a part of a month to count.
+    ends = (last + 1, due + 1) if last < due else (due, last)
+    if np.busday_count(*as_dates(np.array(ends))) <= int(frequency in _MONTHS):
+        return 1.0
+    return float(1 + (due - last) / (due - before if last < due else after - due))
+
+
+def nearest_to_usual(days: Days, frequency: str, usual: Days) -> np.ndarray:
+    """Whether each date is the nearest in its period to the place that `usual` keep in theirs."""
+    periods = calendar_periods(days, frequency)
+    late = days - usual_dates(usual, calendar_periods(usual, frequency), periods, frequency)
+    order = np.lexsort((late, np.abs(late), periods))
+    return np.isin(days, days[order[np.unique(periods[order], return_index=True)[1]]])
 
 
 def starting(day: int, count: int, frequency: str) -> Days:
@@ -116,7 +134,7 @@ def starting(day: int, count: int, frequency: str) -> Days:
     require_in_calendar(day, count, STEPS[frequency])
     days = np.array([day])
     periods = calendar_periods(days, frequency)
-    return _usual_dates(days, periods, periods + np.arange(count), frequency)
+    return usual_dates(days, periods, periods + np.arange(count), frequency)
 
 
 def continues(days: Days, usual: Days, frequency: str) -> bool:
@@ -124,31 +142,31 @@ def continues(days: Days, usual: Days, frequency: str) -> bool:
     if frequency == "daily":
         return not is_weekend(days).any()
     periods = calendar_periods(days, frequency)
-    late = days - _usual_dates(usual, calendar_periods(usual, frequency), periods, frequency)
+    late = days - usual_dates(usual, calendar_periods(usual, frequency), periods, frequency)
     slack = 1 if frequency == "weekly" else HOLIDAY_DAYS
     placed = np.all(np.abs(late[:-1]) <= slack) and late[-1] <= slack
     return bool(placed and np.all(np.diff(periods) > 0))
 
 
-def _usual_dates(days: Days, periods: Days, wanted: Days, frequency: str) -> Days:
+def usual_dates(days: Days, periods: Days, wanted: Days, frequency: str) -> Days:
     """A date in each `wanted` period, at the place that most `days` have in their `periods`."""
     if frequency == "daily":
         return np.busday_offset(as_dates(0), wanted).astype(int)
     # The last date has no vote, because the data may end within its period.
     days, periods = days[: max(len(days) - 1, 1)], periods[: max(len(days) - 1, 1)]
     if frequency == "weekly":
-        return 7 * wanted + _commonest(days - 7 * periods)
+        return 7 * wanted + commonest(days - 7 * periods)
     months, length = calendar_periods(days, "monthly"), _MONTHS[frequency]
     first, last = _bounds(months, "monthly")
-    into = _commonest(days - first)
+    into = commonest(days - first)
     # Last business days stand for month ends, but a steady 27th or 28th does not.
     steady = into < 28 and np.sum(days - first == into) > max(len(days) / 2, 2)
     at_end = np.median(last - days) <= HOLIDAY_DAYS and not steady
-    first, last = _bounds(wanted * length + _commonest(months % length), "monthly")
+    first, last = _bounds(wanted * length + commonest(months % length), "monthly")
     return last if at_end else np.minimum(first + into, last)
 
 
-def _keeps_its_place(days: Days, frequency: str) -> bool:
+def keeps_its_place(days: Days, frequency: str) -> bool:
     """Whether nearly all dates fall at the same point of their period, give or take holidays."""
     if frequency == "daily":
         return not is_weekend(days).any()
@@ -161,11 +179,21 @@ def _keeps_its_place(days: Days, frequency: str) -> bool:
     return strays <= max(0.1 * len(days), len(days) > 3)
 
 
+def _from_last(days: Days, ahead: Days, frequency: str, usual: Days | None) -> Days:
+    """The usual dates of the periods that lie `ahead` of the last of `days`."""
+    if usual is None:
+        usual, periods = days, grid_periods(days, frequency)
+        last = periods[-1]
+    else:
+        periods, last = calendar_periods(usual, frequency), calendar_periods(days, frequency)[-1]
+    return usual_dates(usual, periods, last + ahead, frequency)
+
+
 def _usual_weekday(days: Days) -> int:
-    return _commonest(days % 7)
+    return commonest(days % 7)
 
 
-def _commonest(numbers: Days) -> int:
+def commonest(numbers: Days) -> int:
     return int(np.bincount(numbers - numbers.min()).argmax() + numbers.min())
 
 

@@ -1,40 +1,114 @@
-"""Macro series, such as inflation and activity, as data beside the yields."""
+"""The block of macro series, such as inflation and activity, in their own units."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Float
+from jaxtyping import Float, Int
 
-from jaxterm.data.rates import as_dated_values
+from jaxterm.data.arguments import as_dated_values
+from jaxterm.data.block import Block
+from jaxterm.data.calendar import Calendar
+from jaxterm.data.dataset import FEWEST_DATES, Data
 from jaxterm.errors import InputError
 
-MOST_SERIES, _FEWEST_VALUES = 10, 8
+MOST_SERIES = 10
 _TREND = 0.95
+_PERIODS = {"monthly": "M", "quarterly": "Q", "annual": "Y"}
 
 
-class Indicator(NamedTuple):
-    """A series without its values. Its rough mean and deviation give its parameters their scale."""
-
+class MacroColumn(NamedTuple):
     name: str
-    centre: float
-    spread: float
+
+
+@dataclass(frozen=True)
+class Macro(Block):
+    deviation: Float[np.ndarray, " m"] = field(default_factory=lambda: np.zeros(0))
+    """Each series' standard deviation on the calendar's dates."""
+    centre: Float[np.ndarray, " m"] = field(default_factory=lambda: np.zeros(0))
+    spread: Float[np.ndarray, " m"] = field(default_factory=lambda: np.zeros(0))
+    """The rounded mean and deviation, which give the parameters their coordinates and priors."""
+    name = "macro"
+    order = 2
+    column_type = MacroColumn
+    arrays = ("values", "deviation", "centre", "spread")
+    has_parameters = True
+    noun = "macro series"
+    refusal = (
+        "cannot use the panel's macro series. Use GaussianAffine, or drop them with "
+        "panel.without_macro()."
+    )
 
     @classmethod
-    def of(cls, name: str, values: Float[np.ndarray, " T"], panel: object) -> "Indicator":
-        """They are rounded, so that a few more values compile nothing."""
-        seen = values[~np.isnan(values)]
-        if len(np.unique(seen)) < 2:
-            found = f"is always {seen[0]:g}" if len(seen) else "has no value"
+    def of(cls, columns: tuple, given: tuple[pd.Series, ...], calendar: Calendar) -> Self:
+        """The scales come from the calendar's dates alone, so they know nothing of later ones."""
+        block = super().of(columns, given, calendar)
+        deviation, centre, spread = np.array([_scales(x) for x in block.values.T]).reshape(-1, 3).T
+        return replace(block, deviation=deviation, centre=centre, spread=spread)
+
+    @classmethod
+    def rows(cls, series: pd.Series, calendar: Calendar) -> Int[np.ndarray, " S"]:
+        """A panel that is dated by the first days of its periods means those whole periods."""
+        if calendar.frequency in _PERIODS and not series.empty:
+            for period in (_PERIODS[calendar.frequency], "M"):
+                starts = calendar.dates.to_period(period).to_timestamp()
+                if np.mean(starts == calendar.dates) > 0.5:
+                    return super().rows(series.to_period(period).to_timestamp(), calendar)
+        return super().rows(series, calendar)
+
+    def rounding(self) -> Float[np.ndarray, " m"]:
+        return self.deviation / 100
+
+    def describe_change(self, change: float) -> str:
+        return f"{change:.3g}, so check its units"
+
+    def cautions(self, calendar: Calendar) -> list[str]:
+        """A price index or a level of output has no mean to revert to."""
+        return [
+            f"The macro series {name!r} has a trend, but the model makes it revert to a mean. Give "
+            "its growth rate, or its gap from the trend."
+            for name, column in self.to_frame(calendar).items()
+            if _has_trend(np.diff(column.dropna()))
+        ]
+
+    def require_estimable(self, calendar: Calendar) -> None:
+        frame = self.to_frame(calendar)
+        for name, column in frame.items():
+            if column.count() < FEWEST_DATES:
+                raise InputError(
+                    f"The macro series {name!r} has {column.count()} values on these dates, and "
+                    f"its dynamics need at least {FEWEST_DATES}. Leave it out, or use a longer "
+                    "sample."
+                )
+            _require_varying(name, column.dropna())
+        alike = np.argwhere(np.triu(frame.corr(min_periods=FEWEST_DATES).abs() > 1 - 1e-9, 1))
+        if len(alike):
+            first, second = frame.columns[alike[0]]
             raise InputError(
-                f"The macro series {name!r} {found} on the dates of the panel, which has {panel}. "
-                "Leave it out."
+                f"The macro series {first!r} and {second!r} say the same, so they have no joint "
+                "density. Leave one out."
             )
-        spread = 2 ** np.round(np.log2(seen.std()))
-        return cls(name, float(np.round(seen.mean() / spread) * spread) + 0.0, float(spread))
 
 
-def as_series(frame: Any, taken: list[str]) -> dict[str, pd.Series]:
+def with_macro(data: Data, frame: pd.DataFrame | pd.Series) -> Data:
+    """The dataset with the frame's columns as further macro series."""
+    given = _by_name(frame, data.block(Macro).labels)
+    extended = data.attached(Macro, map(MacroColumn, given), given.values())
+    if len(data) < FEWEST_DATES:
+        return extended
+    for name, column in extended.block(Macro).to_frame(data.calendar)[list(given)].items():
+        if not column.count():
+            raise InputError(
+                f"The macro series {name!r} has no value on the dates of the panel, which has "
+                f"{data}. Leave it out."
+            )
+        if column.count() > 1:
+            _require_varying(name, column.dropna())
+    return extended
+
+
+def _by_name(frame: pd.DataFrame | pd.Series, taken: tuple[str, ...]) -> dict[str, pd.Series]:
     """Each column by its name, dated at the end of its period."""
     if isinstance(frame, pd.Series):
         frame = frame.to_frame("macro" if frame.name is None else frame.name)
@@ -59,46 +133,6 @@ def as_series(frame: Any, taken: list[str]) -> dict[str, pd.Series]:
     }
 
 
-def dated_like(values: pd.Series, dates: pd.DatetimeIndex, frequency: str | None) -> pd.Series:
-    """A panel that is dated by the first days of its periods means those whole periods."""
-    period = {"monthly": "M", "quarterly": "Q", "annual": "Y"}.get(frequency or "")
-    if period is None or not (dates.to_period(period).to_timestamp() == dates).all():
-        return values
-    return values.groupby(values.index.to_period(period).to_timestamp()).last()
-
-
-def require_estimable(frame: pd.DataFrame) -> None:
-    for name, count in frame.count().items():
-        if count < _FEWEST_VALUES:
-            raise InputError(
-                f"The macro series {name!r} has {count} values on these dates, and its dynamics "
-                f"need at least {_FEWEST_VALUES}. Leave it out, or use a longer sample."
-            )
-    alike = np.argwhere(np.triu(frame.corr(min_periods=_FEWEST_VALUES).abs() > 1 - 1e-9, 1))
-    for first, second in frame.columns.to_numpy()[alike]:
-        raise InputError(
-            f"The macro series {first!r} and {second!r} say the same, so they have no joint "
-            "density. Leave one out."
-        )
-
-
-def cautions(frame: pd.DataFrame) -> list[str]:
-    """A price index or a level of output has no mean to revert to."""
-    changes = {name: np.diff(column.dropna()) for name, column in frame.items()}
-    rising = [x for x, d in changes.items() if len(d) > _FEWEST_VALUES and _has_trend(d)]
-    return [
-        f"The macro series {name!r} has a trend, but the model makes it revert to a mean. Give its "
-        "growth rate, or its gap from the trend."
-        for name in rising
-    ]
-
-
-def _has_trend(changes: Float[np.ndarray, " T"]) -> bool:
-    levels = np.cumsum(changes)
-    straight = levels.std() > 0 and abs(np.corrcoef(levels, np.arange(len(levels)))[0, 1]) > _TREND
-    return bool(straight and abs(changes.mean()) * len(changes) ** 0.5 > 3 * changes.std())
-
-
 def _at_period_ends(values: pd.Series) -> pd.Series:
     """Publishers date a month, a quarter or a year by its first day, when it is not yet known."""
     dates = values.index
@@ -106,4 +140,31 @@ def _at_period_ends(values: pd.Series) -> pd.Series:
         return values
     months = np.gcd.reduce([*(dates.month - 1), 12])
     period = "Y" if months == 12 else "Q" if months % 3 == 0 else "M"
-    return values.set_axis(dates.to_period(period).to_timestamp(how="end").normalize())
+    return values.set_axis(
+        dates.to_period(period).to_timestamp(how="end").normalize().as_unit("us")
+    )
+
+
+def _scales(values: Float[np.ndarray, " T"]) -> tuple[float, float, float]:
+    """Rounded so that a few more values compile nothing, and alike in percent and in decimals."""
+    seen = values[~np.isnan(values)]
+    if len(np.unique(seen)) < 2:
+        return 1.0, 0.0, 1.0
+    spread = float(10 ** (np.round(3 * np.log10(seen.std())) / 3))
+    return seen.std(), round(seen.mean() / spread) * spread, spread
+
+
+def _require_varying(name: object, values: pd.Series) -> None:
+    if values.nunique() < 2:
+        raise InputError(
+            f"The macro series {name!r} is always {values.iloc[0]:g} on the dates of the panel. "
+            "Leave it out."
+        )
+
+
+def _has_trend(changes: Float[np.ndarray, " T"]) -> bool:
+    levels = np.cumsum(changes)
+    if len(changes) <= FEWEST_DATES or not levels.std() > 0:
+        return False
+    straight = abs(np.corrcoef(levels, np.arange(len(levels)))[0, 1]) > _TREND
+    return bool(straight and abs(changes.mean()) * len(changes) ** 0.5 > 3 * changes.std())

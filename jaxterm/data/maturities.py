@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from jaxterm.data.publishers import series_in
+from jaxterm.data.publishers import rule_for_header
 from jaxterm.errors import InputError
+from jaxterm.numerics.masks import masked_as_nan
 
 YEARS_PER = {"D": 1 / 365, "W": 1 / 52, "M": 1 / 12, "Y": 1.0}
 LONGEST = 100.0
@@ -47,11 +48,12 @@ _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=\d[YM])(?=[A-Z][a-z]{2})")
 _MIXED_FRACTION = re.compile(r"(?<![\d.])(\d*?) ?(?:([13])\u2044|(?<=\d )([13])/)([24])(?!\d)")
 
 
-def as_maturities(maturities: Any) -> Float[np.ndarray, " n"]:
+def as_maturities(maturities: object) -> Float[np.ndarray, " n"]:
     """One or several maturities, each a number of years or a label, as an array of years."""
-    if isinstance(maturities, str | Real) or np.ndim(maturities) == 0:
-        maturities = [maturities]
-    years = np.array([_as_years(maturity) for maturity in maturities], float)
+    given = masked_as_nan(maturities)
+    if isinstance(given, str | Real) or np.ndim(given) == 0:
+        given = [given]
+    years = np.array([_as_years(maturity) for maturity in given], float)
     if not len(years):
         raise InputError("maturities is empty. Give at least one, such as '3M' or 10.")
     return years
@@ -74,10 +76,10 @@ def unit_named(word: str) -> str | None:
 
 def maturity_in(text: str) -> float | None:
     """The one maturity that a label, a series code or a description names, in years."""
-    if known := series_in(text):
-        if known.role == "other" and len(parts_in(text)) > 1:
+    if rule := rule_for_header(text):
+        if rule.role == "other" and len(parts_in(text)) > 1:
             return None
-        text = known.maturity or text
+        text = rule.maturity or text
     text = _plain(text)
     if text in ("o/n", "on", "overnight"):
         return YEARS_PER["D"]
@@ -115,7 +117,7 @@ def whole_months(years: float) -> float:
 
 
 def _plain(text: str) -> str:
-    """In lower case, with words apart and counts as decimal numbers."""
+    """The text in lower case, with words apart and counts as decimal numbers."""
     text = _WORD_START.sub(" ", text).casefold()
     text = _MIXED_FRACTION.sub(lambda x: str(int(x[1] or 0) + int(x[2] or x[3]) / int(x[4])), text)
     text = re.sub(r"(?<=\d)p(?=\d)", ".", text)
@@ -147,9 +149,11 @@ def _counted(text: str) -> list[float]:
 
 def _as_years(maturity: Any) -> float:
     if isinstance(maturity, str):
-        bare = re.fullmatch(r"\s*\d*\.?\d+\s*", maturity)
-        signed = maturity.lstrip().startswith("-")
-        years = float(maturity) if bare else (not signed and maturity_in(maturity)) or np.nan
+        if re.fullmatch(r"\s*\d*\.?\d+\s*", maturity):
+            years = float(maturity)
+        else:
+            negative = maturity.lstrip().startswith("-")
+            years = np.nan if negative else maturity_in(maturity) or np.nan
     else:
         numeric = np.ndim(maturity) == 0 and np.asarray(maturity).dtype.kind in "iuf"
         years = float(maturity) if numeric else np.nan

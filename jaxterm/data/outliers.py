@@ -2,9 +2,9 @@
 
 Markets jump too, so size alone proves nothing. A yield is suspect only if it is far from what its
 neighbours predict, by the standard of the moves around its date, and undoing one slip would put it
-where they predict. There are three witnesses: the same maturity on nearby dates, and the next
-shorter and longer maturities on the same date, each plus its usual spread. Any of them can accuse,
-and a maturity that moved the same way clears.
+where they predict. There are three predictors: the same maturity on nearby dates, and the next
+shorter and longer maturities on the same date, each plus its usual spread. Any of them can flag a
+yield, but the yield is kept if another maturity moved the same way.
 """
 
 from collections.abc import Callable, Sequence
@@ -35,16 +35,18 @@ _PLAIN_ERROR = 0.015
 _MOST_NAMED = 10
 
 
-class Slip(NamedTuple):
+class Typo(NamedTuple):
+    """A suspect cell: the decimal yield as typed, and the one that its neighbours suggest."""
+
     row: int
     column: int
     typed: float
     meant: float
 
 
-def find_slips(
+def find_typos(
     yields: Float[np.ndarray, "T n"], times: Times, years: Float[np.ndarray, " n"]
-) -> list[Slip]:
+) -> list[Typo]:
     """The suspect cells, the worst first. `times` place the rows, in any unit."""
     meant = _repaired(np.ascontiguousarray(yields.T), times).T
     # A maturity with too few dates to judge by is held against the rest of its curve.
@@ -53,16 +55,17 @@ def find_slips(
         meant[row, brief] = _repaired_curve(yields[row], years)[brief]
     cells = np.argwhere(~np.isnan(meant))
     cells = cells[np.argsort(-np.abs(meant - yields)[tuple(cells.T)], kind="stable")]
-    return [Slip(int(i), int(j), float(yields[i, j]), float(meant[i, j])) for i, j in cells]
+    return [Typo(int(i), int(j), float(yields[i, j]), float(meant[i, j])) for i, j in cells]
 
 
-def slip_warning(slips: Sequence[Slip], place: Callable[[int], str], labels: Sequence[str]) -> str:
+def typo_warning(slips: Sequence[Typo], place: Callable[[int], str], labels: Sequence[str]) -> str:
     named = [
         f"{labels[x.column]} on {place(x.row)} is {100 * x.typed:.4g}% where its neighbours "
         f"suggest {100 * x.meant:.1f}%"
         for x in slips[:_MOST_NAMED]
     ]
-    named += [f"and {len(slips) - _MOST_NAMED} more"] * (len(slips) > _MOST_NAMED)
+    if len(slips) > _MOST_NAMED:
+        named.append(f"and {len(slips) - _MOST_NAMED} more")
     return (
         f"A decimal point or a sign seems to have slipped: {'; '.join(named)}. One such value can "
         "ruin every estimate. Correct it in the data, or mark it as missing."
@@ -77,11 +80,11 @@ def _repaired(typed: Curves, times: Times) -> Curves:
         suspect = np.zeros(curves.shape, bool)
         for j, rows in enumerate(candidates):
             suspect[j, rows] = _leap(curves[j, rows], _predict(curves[j], times, rows, width)[0])
-        # Suspects are not heard as witnesses. Those that are let go are, in a second round, unless
+        # Suspects do not serve as predictors. Those that are cleared do in a second round, unless
         # the whole date is suspect.
         whole = (suspect | np.isnan(curves)).all(0)
-        found = _verdicts(curves, times, suspect, width)
-        found = _verdicts(curves, times, ~np.isnan(found) | (suspect & whole), width)
+        found = _corrections(curves, times, suspect, width)
+        found = _corrections(curves, times, ~np.isnan(found) | (suspect & whole), width)
         np.copyto(curves, found, where=~np.isnan(found))
     meant = np.where(np.abs(curves - typed) > _SMALLEST_ERROR, curves, np.nan)
     # Some overnight rates spike every few weeks, and no other maturity is there to say so.
@@ -94,7 +97,7 @@ def _repaired(typed: Curves, times: Times) -> Curves:
 
 
 def _repaired_curve(typed: Values, years: Values) -> Values:
-    """The same for one date's curve, either end of which may simply be steep."""
+    """As `_repaired`, along one date's curve, either end of which may simply be steep."""
     meant = _repaired(typed[None], np.log(years))[0]
     seen = np.flatnonzero(~np.isnan(typed))
     for end, upward in ((seen[0], -1), (seen[-1], 1)):
@@ -121,56 +124,59 @@ def _beside_a_leap(series: Float[np.ndarray, " T"]) -> Rows:
     return seen[np.unique(np.clip(near, 0, len(seen) - 1))]
 
 
-def _verdicts(curves: Curves, times: Times, suspect: Cells, width: int) -> Curves:
+def _corrections(curves: Curves, times: Times, suspect: Cells, width: int) -> Curves:
+    """The corrected value of each suspect cell that is confirmed, and NaN elsewhere."""
     meant, sound = np.full(curves.shape, np.nan), ~suspect & ~np.isnan(curves)
     for j in np.flatnonzero(suspect.any(1)):
         rows = np.flatnonzero(suspect[j])
-        witnesses = [_predict(curves[j], times, rows, width)]
+        predictions = [_predict(curves[j], times, rows, width)]
         for side in (range(j - 1, -1, -1), range(j + 1, len(curves))):
             expected, scale = np.full((2, len(rows)), np.nan)
             for k in side:
                 if (new := np.isnan(expected) & sound[k, rows]).any():
                     spread, scale[new] = _predict(curves[j] - curves[k], times, rows[new], width)
                     expected[new] = curves[k, rows[new]] + spread
-            witnesses.append((expected, scale))
-        expected, scale = np.stack(witnesses, axis=1)
-        meant[j, rows] = _verdict(curves[j, rows], expected, scale, *_setting(curves[j], rows))
+            predictions.append((expected, scale))
+        expected, scale = np.stack(predictions, axis=1)
+        meant[j, rows] = _correction(
+            curves[j, rows], expected, scale, *_leap_pattern(curves[j], rows)
+        )
     return meant
 
 
-def _verdict(
+def _correction(
     typed: Values,
     expected: Float[np.ndarray, "3 m"],
     scale: Float[np.ndarray, "3 m"],
-    passing: Bool[np.ndarray, " m"],
-    alone: Bool[np.ndarray, " m"],
+    temporary: Bool[np.ndarray, " m"],
+    isolated: Bool[np.ndarray, " m"],
 ) -> Values:
-    """What a slipped yield should be, or NaN. The first witness is the same maturity."""
+    """What a slipped yield should be, or NaN. The first predictor is the same maturity."""
     repairs = _REPAIRS[:, None, None] * typed
     error, left = np.abs(typed - expected), np.abs(repairs - expected)
     exact = left < 0.3 * np.abs(repairs)
     rough = left < _NEAR * scale + 0.1 * np.abs(repairs)
     # A leap that is never seen to end may be a new regime, so it takes more evidence.
     needed = np.select(
-        [passing & exact, (passing & rough) | (alone & exact), rough & (alone | exact)],
+        [temporary & exact, (temporary & rough) | (isolated & exact), rough & (isolated | exact)],
         [_NEAR, _FAR, _VERY_FAR],
-        np.where(passing | alone, 5 * _VERY_FAR, np.inf),
+        np.where(temporary | isolated, 5 * _VERY_FAR, np.inf),
     ) * np.sqrt(_PLAIN_ERROR / np.clip(error, _PLAIN_ERROR / 4, 16 * _PLAIN_ERROR))
-    accuses = (left < error / 3) & (error > needed * scale)
+    flags = (left < error / 3) & (error > needed * scale)
     clears = (error < left)[:, 1:].any(1)
-    guilty = (accuses.any(1) & ~clears).any(0)
-    surest = np.where(accuses.any(0), scale, np.inf).argmin(0)
-    return np.where(guilty, expected[surest, np.arange(len(typed))], np.nan)
+    confirmed = (flags.any(1) & ~clears).any(0)
+    surest = np.where(flags.any(0), scale, np.inf).argmin(0)
+    return np.where(confirmed, expected[surest, np.arange(len(typed))], np.nan)
 
 
-def _setting(series: Float[np.ndarray, " T"], rows: Rows) -> tuple[np.ndarray, np.ndarray]:
+def _leap_pattern(series: Float[np.ndarray, " T"], rows: Rows) -> tuple[np.ndarray, np.ndarray]:
     """Whether each yield is a leap from some both before and after it, and from all beside it."""
     seen = np.flatnonzero(~np.isnan(series))
     around = np.searchsorted(seen, rows)[:, None] + np.arange(-_REACH, _REACH + 1)
     within = (around >= 0) & (around < len(seen))
     leaps = _leap(series[seen[np.where(within, around, 0)]], series[rows, None]) & within
-    passing = leaps[:, :_REACH].any(1) & leaps[:, _REACH:].any(1)
-    return passing, (leaps | ~within)[:, [_REACH - 1, _REACH + 1]].all(1)
+    temporary = leaps[:, :_REACH].any(1) & leaps[:, _REACH:].any(1)
+    return temporary, (leaps | ~within)[:, [_REACH - 1, _REACH + 1]].all(1)
 
 
 def _predict(

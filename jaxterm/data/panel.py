@@ -1,252 +1,91 @@
 """A panel of yields by date and maturity."""
 
-import copy
-from typing import Any
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
+from numpy.typing import ArrayLike
 
-from jaxterm.data import grid, macro, outliers, par
-from jaxterm.data.arguments import as_bound, as_days, as_table, require_distinct
+from jaxterm.data import grid, joining, par
+from jaxterm.data.arguments import Date, Maturities, as_days, as_table, require_distinct
+from jaxterm.data.calendar import Calendar
+from jaxterm.data.dataset import Dataset
 from jaxterm.data.display import Table, as_html
-from jaxterm.data.extras import Extras
+from jaxterm.data.macro import Macro, with_macro
 from jaxterm.data.maturities import as_maturities, label
-from jaxterm.data.origin import Origin
-from jaxterm.data.units import UNITS, Assumed, Quotes, doubt, odd_size, odd_size_warning
+from jaxterm.data.surveys import Survey, Surveys, with_surveys
+from jaxterm.data.units import UNITS, DefaultUnits
+from jaxterm.data.yields import Yields
 from jaxterm.errors import InputError, announce, require_choice, require_count
+from jaxterm.numerics.masks import masked_as_nan
 
 KINDS = ("zero", "par")
 
-_DECIMAL, _PERCENT = Assumed("decimal"), Assumed("percent")
+_DECIMAL, _PERCENT = DefaultUnits("decimal"), DefaultUnits("percent")
 
 
-class YieldPanel(Extras):
-    """Yields in decimals per year, continuously compounded, with NaN where one is missing.
+class YieldPanel(Dataset):
+    """Yields by date and maturity, with any surveys and macro series beside them.
 
-    Dates and maturities are sorted. If the dates lie on a grid, `frequency` names it and each
-    skipped period is a row of NaN. Otherwise `frequency` is None and the actual gaps count.
-    `kind` is "zero", or "par" for the coupon yields that `to_zero` converts. `notes` say how
-    `read_yields` understood the file.
+    Yields are held in decimals per year, continuously compounded. Dates and maturities are sorted.
+    If the dates lie on a grid, each skipped period is a row of NaN. Otherwise the actual gaps
+    count.
 
-    `yields` are given in `units`: "decimal", "percent" or "basis-points". If those are left out,
-    numbers that look like other units warn.
+    Args:
+        dates: Timestamps, or text such as `"2024-01-31"`.
+        maturities: Years, or labels such as `"3M"`.
+        yields: A row for each date and a column for each maturity. NaN and masked cells are
+            missing.
+        frequency: `"daily"`, `"weekly"`, `"monthly"`, `"quarterly"` or `"annual"`. By default it is
+            inferred.
+        kind: `"zero"`, or `"par"` for the coupon yields that `to_zero` converts.
+        units: Those of `yields`: `"decimal"`, `"percent"` or `"basis-points"`. If they are left
+            out, numbers that look like other units warn.
+
+    Attributes:
+        notes: How `read_yields` understood the file, as sentences.
+
+    Raises:
+        InputError: If a date or a maturity is missing or repeated, if the shapes disagree, or if
+            the yields are all missing or one is infinite.
+
+    Examples:
+        >>> rows = [[5.2, 3.9], [5.2, 4.2], [5.2, 4.2]]
+        >>> dates = ["2024-01-31", "2024-02-29", "2024-03-31"]
+        >>> jt.YieldPanel(dates, ["3M", 10], rows, units="percent")
+        <YieldPanel: 3 monthly dates from 2024-01-31 to 2024-03-31, maturities 3M 10Y>
     """
-
-    yields: Float[np.ndarray, "T n"]
-    frequency: str | None
-    kind: str
-    notes: tuple[str, ...] = ()
-    origin: Origin = Origin()
 
     def __init__(
         self,
-        dates: Any,
-        maturities: Any,
-        yields: Any,
+        dates: ArrayLike,
+        maturities: Maturities,
+        yields: ArrayLike,
         frequency: str | None = None,
         kind: str = "zero",
         *,
         units: str = _DECIMAL,
     ) -> None:
-        self._fill(dates, maturities, yields, frequency, kind)
-        announce(self._convert_from(units))
+        given = YieldPanel.of_decimals(dates, maturities, yields, frequency, kind)
+        require_choice("units", units, UNITS)
+        block = given.with_yields(given.yields / UNITS[units]).block(Yields)
+        self.calendar, self.blocks = given.calendar, (block,)
+        announce(
+            block.unit_cautions(self.calendar, given.yields, units, isinstance(units, DefaultUnits))
+        )
 
     @classmethod
     def of_decimals(
         cls,
-        dates: Any,
-        maturities: Any,
-        yields: Any,
+        dates: ArrayLike,
+        maturities: Maturities,
+        yields: ArrayLike,
         frequency: str | None = None,
         kind: str = "zero",
-    ) -> "YieldPanel":
+    ) -> Self:
         """The constructor for the library's own use, where the units are already settled."""
-        panel = object.__new__(cls)
-        panel._fill(dates, maturities, yields, frequency, kind)
-        return panel
-
-    @classmethod
-    def from_frame(
-        cls, frame: pd.DataFrame, units: str = _PERCENT, kind: str = "zero"
-    ) -> "YieldPanel":
-        """A panel from a frame with dates as its index and maturities as its columns.
-
-        Columns are numbers of years or labels such as "3M". `units` is "percent", "decimal" or
-        "basis-points". If it is left out, numbers that do not look like percent warn.
-        """
-        if not isinstance(frame, pd.DataFrame):
-            raise InputError(f"frame must be a pandas DataFrame, got {type(frame).__name__}.")
-        named = [column for column in frame.columns if str(column).lower() == "date"]
-        frame = frame.set_index(named[0]) if named else frame
-        panel = cls.of_decimals(frame.index, frame.columns, frame, kind=kind)
-        announce(panel._convert_from(units))
-        return panel
-
-    @classmethod
-    def empty(
-        cls, steps: int, maturities: Any, frequency: str = "monthly", start: Any = "2000-01-31"
-    ) -> "YieldPanel":
-        """A panel of zeros, for `model.simulate` to take its dates and maturities from."""
-        require_count("steps", steps)
-        require_choice("frequency", frequency, grid.STEPS)
-        days = grid.starting(as_days([start])[0], steps, frequency)
-        years = as_maturities(maturities)
-        return cls(grid.as_dates(days), years, np.zeros((steps, len(years))), frequency)
-
-    @property
-    def maturities(self) -> Float[np.ndarray, " n"]:
-        """In years."""
-        return np.array(self._maturities)
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        """The maturities as labels such as "3M"."""
-        return tuple(map(label, self._maturities))
-
-    def to_frame(self, units: str = "percent") -> pd.DataFrame:
-        """The yields as a frame, which `from_frame` reads back."""
-        require_choice("units", units, UNITS)
-        return pd.DataFrame(np.asarray(self.yields) * UNITS[units], self.dates, list(self.labels))
-
-    def with_yields(self, yields: Any) -> "YieldPanel":
-        """The same dates and maturities with other yields, which may be traced by JAX."""
-        if np.shape(yields) != self.yields.shape:
-            raise InputError(f"yields must have shape {self.yields.shape}, got {np.shape(yields)}.")
-        if isinstance(yields, np.ndarray | list | pd.DataFrame):
-            yields = as_table(yields, np.asarray(self._days), self.maturities, may_be_blank=True)
-            yields.flags.writeable = False
-        panel = copy.copy(self)
-        panel.yields = yields
-        return panel
-
-    @property
-    def observations(self) -> Float[np.ndarray, "T n+m"]:
-        """The yields, followed by the `answers`: what a model's filter sees."""
-        if not self.extras:
-            return self.yields
-        traced = [x for x in (self.yields, self.answers) if not isinstance(x, np.ndarray)]
-        library = traced[0].__array_namespace__() if traced else np
-        return library.concat([self.yields, self.answers], axis=-1)
-
-    def with_observations(self, observations: Any) -> "YieldPanel":
-        count = len(self._maturities)
-        panel = self.with_yields(observations[:, :count])
-        panel.answers = observations[:, count:] if self.extras else None
-        return panel
-
-    def select(
-        self,
-        start: Any = None,
-        end: Any = None,
-        maturities: Any = None,
-        frequency: str | None = None,
-    ) -> "YieldPanel":
-        """Part of the panel. `start` and `end` are inclusive: "1998" ends on 31 December.
-
-        A `frequency` keeps each period's last date that has any of the selected maturities.
-        "daily" drops weekends.
-        """
-        columns = slice(None) if maturities is None else self._columns(as_maturities(maturities))
-        days, values = np.asarray(self._days), np.asarray(self.yields)[:, columns]
-        within = (days >= as_bound(start, "start")) & (days <= as_bound(end, "end"))
-        kept = within & ~np.isnan(values).all(1)
-        if frequency is not None:
-            require_choice("frequency", frequency, grid.STEPS)
-            if self.frequency is not None and grid.STEPS[frequency] < self.step:
-                raise InputError(
-                    f"The panel is {self.frequency}, so it cannot be made {frequency}."
-                )
-            if frequency == "daily":
-                kept &= ~grid.is_weekend(days)
-        if not kept.any():
-            raise InputError(f"The selection is empty: the panel is {self}.")
-        days, values = days[kept], values[kept]
-        if frequency not in (None, self.frequency):
-            last = grid.ends_period(days, frequency)
-            days, values = days[last], values[last]
-        frequency = frequency or self.frequency
-        panel = YieldPanel.of_decimals(
-            grid.as_dates(days), self.maturities[columns], values, frequency, self.kind
-        )
-        panel.origin = self.origin
-        return panel.with_extras([(extra, x[within]) for extra, x in self.extra_series()])
-
-    def to_zero(self, coupons: int = 2) -> "YieldPanel":
-        """Continuous zero yields, bootstrapped from par yields with that many coupons a year."""
-        require_count("coupons", coupons, most=par.MOST_COUPONS)
-        if self.kind == "zero":
-            return self
-        zero = self.with_yields(
-            par.zero_yields(np.asarray(self.yields), self.maturities, coupons, self._days)
-        )
-        zero.kind, zero.origin = "zero", self.origin._replace(converted=True)
-        return zero
-
-    def cautions(self) -> list[str]:
-        """Reasons to distrust anything that is estimated from this panel."""
-        warning = (
-            "These are par yields, but the models price zero-coupon bonds. "
-            "Convert them with panel.to_zero()."
-        )
-        found = [warning] * (self.kind == "par")
-        if slips := self._slips():
-            found.append(outliers.slip_warning(slips, self.place, self.labels))
-        return found + (macro.cautions(self.macro) if self.indicators else [])
-
-    def following(self, steps: int) -> "YieldPanel":
-        """A panel of zeros on the next `steps` dates. Off a grid they are the median gap apart."""
-        future = self.with_extras([])
-        future._days = self._following_days(steps)
-        future.yields = np.zeros((steps, len(self._maturities)))
-        # A lone date has no gap to tell its step from, so the panel has to carry it.
-        future._lone_step = self._usual_gap() / grid.DAYS_PER_YEAR if not self.frequency else None
-        return future
-
-    def lengthened(self, length: int) -> "YieldPanel":
-        """With blank rows up to that length, for a filter. Their dates keep no calendar."""
-        panel, added = copy.copy(self), np.arange(1, length - len(self) + 1)
-        panel._days = np.append(self._days, self._days[-1] + added)
-        longer = np.pad(self.observations, ((0, len(added)), (0, 0)), constant_values=np.nan)
-        panel.yields = longer[:, : len(self._maturities)]
-        return panel.with_observations(longer)
-
-    def __len__(self) -> int:
-        return self.yields.shape[-2]
-
-    def __str__(self) -> str:
-        first, last = grid.as_dates(np.asarray(self._days)[[0, -1]])
-        labels = (
-            self.labels if len(self.labels) <= 20 else (*self.labels[:9], "...", self.labels[-1])
-        )
-        return (
-            f"{len(self)} {self.frequency or 'irregular'} dates from {first} to {last}, "
-            f"{'par yields at' if self.kind == 'par' else 'maturities'} {' '.join(labels)}"
-            + f", and {len(self.questions)} survey series" * bool(self.questions)
-            + f", and the macro series {', '.join(x.name for x in self.indicators)}"
-            * bool(self.indicators)
-        )
-
-    def __repr__(self) -> str:
-        return f"<YieldPanel: {self}>" if isinstance(self._days, np.ndarray) else "<YieldPanel>"
-
-    def _repr_html_(self) -> str:
-        table = Table("In percent", self.to_frame(), ".3f", most_rows=10)
-        return as_html("\n".join([str(self), *self.notes]), (), [table])
-
-    def _columns(self, wanted: Float[np.ndarray, " m"]) -> np.ndarray:
-        matches = np.isclose(wanted[:, None], self.maturities, rtol=1e-4)
-        if not matches.any(1).all():
-            absent = ", ".join(map(label, wanted[~matches.any(1)]))
-            raise InputError(
-                f"The panel has no maturity {absent}. It has {', '.join(self.labels)}; "
-                "a bare number means years."
-            )
-        return np.unique(matches.argmax(1))
-
-    def _fill(
-        self, dates: Any, maturities: Any, yields: Any, frequency: str | None, kind: str
-    ) -> None:
         require_choice("kind", kind, KINDS)
         days, years = as_days(dates), as_maturities(maturities)
         values = as_table(yields, days, years)
@@ -260,55 +99,278 @@ class YieldPanel(Extras):
             if grid.infer_frequency(days[kept]) == "daily":
                 days, values = days[kept], values[kept]
             frequency = grid.infer_frequency(days)
-        self._set_rows(days, values, frequency)
-        self._maturities, self.kind = tuple(years.tolist()), kind
-
-    def _convert_from(self, units: str) -> list[str]:
-        """Turn the numbers as given into decimals, and return any doubt about their units."""
-        require_choice("units", units, UNITS)
-        found = doubt(self._quotes(self.yields), units)
-        self.yields = self.yields / UNITS[units]
-        self.yields.flags.writeable = False
-        if found:
-            return [found]
-        percent, assumed = 100 * self.yields, isinstance(units, Assumed)
-        if odd := odd_size(self._quotes(percent), assumed):
-            # Stray cells are no matter of units, and `cautions` names them better.
-            for slip in self._slips():
-                percent[slip.row, slip.column] = np.nan
-            odd = odd_size(self._quotes(percent), assumed)
-        if not odd:
-            return []
-        return [odd_size_warning(f"the {self.labels[odd[0]]} yield of {self.place(odd[1])}")]
-
-    def _quotes(self, values: Float[np.ndarray, "T n"]) -> list[Quotes]:
-        return [Quotes(x, self._days, y) for x, y in zip(self._maturities, values.T, strict=True)]
-
-    def _slips(self) -> list[outliers.Slip]:
-        times = np.arange(len(self)) if self.frequency else np.asarray(self._days)
-        return outliers.find_slips(np.asarray(self.yields), times, self.maturities)
-
-    def _set_rows(self, days: grid.Days, values: np.ndarray, frequency: str | None) -> None:
-        if frequency is not None:
+        else:
             require_choice("frequency", frequency, grid.STEPS)
-            days, rows = grid.fill_grid(days, frequency)
-            values, given = np.full((len(days), values.shape[1]), np.nan), values
-            values[rows] = given
-        values.flags.writeable = False
-        self._days, self.yields, self.frequency = days, values, frequency
-
-    def _flatten(self) -> tuple[tuple, tuple]:
-        apart = ("yields", "_days", "answers", "notes", "origin", "_usual_days")
-        rest = {name: value for name, value in vars(self).items() if name not in apart}
-        rest["extras"] = self.extras
-        return (self.yields, self._days, self.answers), tuple(sorted(rest.items()))
+        block = Yields(tuple(years.tolist()), values, kind=kind)
+        return cls.of_blocks(Calendar(days, None), [block]).with_rows(days, block, frequency)
 
     @classmethod
-    def _unflatten(cls, static: tuple, leaves: Any) -> "YieldPanel":
-        panel = object.__new__(cls)
-        vars(panel).update(static)
-        panel.yields, panel._days, panel.answers = leaves
+    def from_frame(cls, frame: pd.DataFrame, units: str = _PERCENT, kind: str = "zero") -> Self:
+        """Make a panel from a pandas frame.
+
+        Args:
+            frame: Dates as its index, or in a column named `date`. The other columns are numbers of
+                years, or labels such as `"3M"`.
+            units: `"percent"`, `"decimal"` or `"basis-points"`. If they are left out, numbers that
+                do not look like percent warn.
+            kind: `"zero"` or `"par"`.
+
+        Returns:
+            The panel, in decimals per year.
+
+        Raises:
+            InputError: If the dates, the maturities or the values cannot be understood.
+        """
+        if not isinstance(frame, pd.DataFrame):
+            raise InputError(f"frame must be a pandas DataFrame, got {type(frame).__name__}.")
+        named = [column for column in frame.columns if str(column).lower() == "date"]
+        frame = frame.set_index(named[0]) if named else frame
+        panel = object.__new__(cls)  # A subclass may have a constructor of its own.
+        YieldPanel.__init__(panel, frame.index, frame.columns, frame, kind=kind, units=units)
         return panel
+
+    @classmethod
+    def empty(
+        cls,
+        steps: int,
+        maturities: Maturities,
+        frequency: str = "monthly",
+        start: Date = "2000-01-31",
+    ) -> Self:
+        """Make a panel of zeros, for `model.simulate` to take its dates and maturities from.
+
+        Args:
+            steps: The number of dates.
+            maturities: Years, or labels such as `"3M"`.
+            frequency: `"daily"`, `"weekly"`, `"monthly"`, `"quarterly"` or `"annual"`.
+            start: The first date. The others keep its place in their periods.
+
+        Returns:
+            A panel whose yields are all zero.
+
+        Raises:
+            InputError: If `steps` is not a positive whole number, or the frequency is unknown.
+        """
+        require_count("steps", steps)
+        require_choice("frequency", frequency, grid.STEPS)
+        days = grid.starting(as_days([start])[0], steps, frequency)
+        years = as_maturities(maturities)
+        return cls(grid.as_dates(days), years, np.zeros((steps, len(years))), frequency)
+
+    @property
+    def yields(self) -> Float[np.ndarray, "T n"]:
+        """Decimals per year by date and maturity, with NaN where a yield is missing."""
+        return self.blocks[0].values
+
+    @yields.setter
+    def yields(self, yields: ArrayLike) -> None:
+        self.blocks = self.with_yields(yields).blocks
+
+    @property
+    def maturities(self) -> Float[np.ndarray, " n"]:
+        """The maturities in years, shortest first."""
+        return np.array(self.blocks[0].columns)
+
+    @property
+    def kind(self) -> str:
+        """`"zero"` for zero-coupon yields, or `"par"` for the coupon yields of bonds at par."""
+        return self.block(Yields).kind
+
+    @kind.setter
+    def kind(self, kind: str) -> None:
+        self.blocks = tuple(
+            replace(x, kind=kind) if isinstance(x, Yields) else x for x in self.blocks
+        )
+
+    @property
+    def surveys(self) -> tuple[Survey, ...]:
+        """The surveys that have answers on these dates, each dated as the panel uses it."""
+        return self.block(Surveys).as_surveys(self.calendar)
+
+    @property
+    def macro(self) -> pd.DataFrame:
+        """The macro series on the panel's dates, in their own units."""
+        return self.block(Macro).to_frame(self.calendar)
+
+    def to_frame(self, units: str = "percent") -> pd.DataFrame:
+        """Give the yields as a frame, which `from_frame` reads back.
+
+        Args:
+            units: `"percent"`, `"decimal"` or `"basis-points"`.
+
+        Returns:
+            A row for each date and a column for each maturity.
+
+        Raises:
+            InputError: If the units are unknown.
+        """
+        require_choice("units", units, UNITS)
+        return self.blocks[0].to_frame(self.calendar) * UNITS[units]
+
+    def select(
+        self,
+        start: Date | None = None,
+        end: Date | None = None,
+        maturities: Maturities | None = None,
+        frequency: str | None = None,
+    ) -> Self:
+        """Keep some dates or maturities, or make the panel less frequent.
+
+        Args:
+            start: The first date. A year or a month, such as `"1998"`, counts from its first day.
+            end: The last date, inclusive: `"1998"` ends on 31 December.
+            maturities: Years, or labels such as `"3M"`. By default all are kept.
+            frequency: Keep the last date of each such period that has any of those maturities.
+                `"daily"` drops weekends.
+
+        Returns:
+            A new panel. Its surveys and macro series are aligned on the new dates. It keeps
+            their other values too, for `extend`, and so does a saved result.
+
+        Raises:
+            InputError: If nothing is left, a maturity is absent, or the frequency is higher than
+                the panel's.
+
+        Examples:
+            >>> jt.example_yields().select("1980", "1989", [1, "10Y"], "quarterly")
+            <YieldPanel: 40 quarterly dates from 1980-03-31 to 1989-12-31, maturities 1Y 10Y>
+        """
+        wanted = self.maturities if maturities is None else as_maturities(maturities)
+        matches = np.isclose(wanted[:, None], self.maturities, rtol=1e-4)
+        if not matches.any(1).all():
+            absent = ", ".join(map(label, wanted[~matches.any(1)]))
+            raise InputError(
+                f"The panel has no maturity {absent}. It has {', '.join(self.labels)}; "
+                "a bare number means years."
+            )
+        nearest = np.abs(wanted[:, None] - self.maturities).argmin(1)
+        return self.selected(start, end, np.unique(nearest), frequency)
+
+    def with_yields(self, yields: ArrayLike) -> Self:
+        """Put other yields on the same dates and maturities.
+
+        Args:
+            yields: Decimals per year by date and maturity, which may be traced by JAX. NaN and
+                masked cells are missing.
+
+        Returns:
+            A new panel, with this one's surveys and macro series.
+
+        Raises:
+            InputError: If the shape is not the panel's, or a yield is infinite.
+        """
+        values = masked_as_nan(yields)
+        if np.shape(values) != self.yields.shape:
+            raise InputError(f"yields must have shape {self.yields.shape}, got {np.shape(values)}.")
+        if isinstance(values, np.ndarray | list | tuple | pd.DataFrame):
+            values = as_table(values, self.calendar.days, self.maturities, may_be_blank=True)
+            values.flags.writeable = False
+        panel = self.with_blocks([self.blocks[0].with_values(values), *self.blocks[1:]])
+        if isinstance(values, np.ndarray) and self.frequency is None:
+            panel.calendar = self.calendar.seen_on(panel.seen)
+        return panel
+
+    def to_zero(self, coupons: int = 2) -> Self:
+        """Convert par yields to continuously compounded zero yields, by bootstrapping.
+
+        Args:
+            coupons: The number of coupons that the bonds pay in a year.
+
+        Returns:
+            A panel of zero yields. One that holds zero yields already is returned as it is.
+
+        Raises:
+            InputError: If no zero curve gives some date's par yields.
+        """
+        require_count("coupons", coupons, most=par.MOST_COUPONS)
+        if self.kind == "zero":
+            return self
+        days, yields = self.calendar.days, np.asarray(self.yields)
+        zero = self.with_yields(par.zero_yields(yields, self.maturities, coupons, days))
+        zero.kind, zero.source = "zero", self.source._replace(converted=True)
+        return zero
+
+    def with_surveys(self, *surveys: Survey | list[Survey]) -> Self:
+        """Add surveys of expected yields, which a model then treats as noisy observations.
+
+        An answer goes to the first date on or after its own, and to no other. A survey with no
+        `frequency` counts the periods that the panel has now, also after a later `select`.
+
+        Args:
+            *surveys: One or more of `jt.Survey`, or the list that `jt.read_surveys` gives.
+
+        Returns:
+            A new panel, with these surveys after any that it had.
+
+        Raises:
+            InputError: If none of them has an answer on the panel's dates, or one is given twice.
+        """
+        return with_surveys(self, surveys)
+
+    def with_macro(self, frame: pd.DataFrame | pd.Series) -> Self:
+        """Add macro series, such as inflation, that move with the factors.
+
+        A value goes to the first date on or after its own, and to no other. A series that is dated
+        by the first days of months, quarters or years is dated by their last days instead.
+
+        Args:
+            frame: Dates as its index and a column for each series, in any units and with any gaps.
+
+        Returns:
+            A new panel, with these series after any that it had.
+
+        Raises:
+            InputError: If a series is constant, is given twice or has no value on the panel's
+                dates.
+        """
+        return with_macro(self, frame)
+
+    def without_surveys(self) -> Self:
+        """Drop the surveys.
+
+        Returns:
+            A new panel, with this one's yields and macro series.
+        """
+        return self.without(Surveys)
+
+    def without_macro(self) -> Self:
+        """Drop the macro series.
+
+        Returns:
+            A new panel, with this one's yields and surveys.
+        """
+        return self.without(Macro)
+
+    def followed_by(self, new: Self) -> Self:
+        if new.kind != self.kind:
+            raise InputError(
+                f"The result rests on {self.kind} yields, but the new rows are {new.kind} yields. "
+                "to_zero() converts par yields."
+            )
+        frame = new.to_frame("decimal").reindex(columns=list(self.labels)).dropna(how="all")
+        if frame.empty:
+            wanted = " ".join(self.labels)
+            raise InputError(f"The new rows have none of the maturities {wanted}: {new}.")
+        later = joining.later_rows(self, frame)
+        if absent := list(later.columns[later.isna().all() & ~np.isnan(self.yields[-1])]):
+            announce([f"The new rows lack {' '.join(absent)}, which the model then infers."])
+        rows = joining.one_in_each_period(self, later)
+        days, first = as_days(rows.index), self.blocks[0].with_values(rows.to_numpy())
+        grid.require_no_stray(days)
+        return self.with_rows(days, first, self.frequency or grid.infer_frequency(days))
+
+    def __str__(self) -> str:
+        labels = self.labels
+        if len(labels) > 20:
+            labels = (*labels[:9], "...", labels[-1])
+        span = f"from {self.place(0)} to {self.place(-1)}"
+        columns = f"{'par yields at' if self.kind == 'par' else 'maturities'} {' '.join(labels)}"
+        own = f"{len(self)} {self.frequency or 'irregular'} dates {span}, {columns}"
+        return ", and ".join([own, *(block.describe() for block in self.blocks[1:])])
+
+    def _repr_html_(self) -> str:
+        table = Table("In percent", self.to_frame(), ".3f", most_rows=10)
+        return as_html("\n".join([str(self), *self.notes]), (), [table])
 
 
 def require_panel(panel: object) -> None:

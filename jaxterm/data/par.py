@@ -18,7 +18,7 @@ _NEWTON_STEPS = 30
 
 
 def coupon_times(maturity: float, coupons: int) -> Float[np.ndarray, " m"]:
-    """In years, from the last to the first."""
+    """A bond's payment times in years, from the last to the first."""
     return maturity - np.arange(np.ceil(maturity * coupons - 1e-9)) / coupons
 
 
@@ -45,7 +45,7 @@ def zero_yields(
 
 
 def _bootstrap(par: np.ndarray, maturities: np.ndarray, coupons: int) -> np.ndarray:
-    """For rows without holes. `growth` is minus the logarithm of the discount factor."""
+    """Zero yields for rows with no missing value. `growth` is minus the log discount factor."""
     knots, growth = np.append(0, maturities), np.zeros((len(par), len(maturities) + 1))
     for j, (end, rate) in enumerate(zip(maturities, par.T, strict=True), start=1):
         times = coupon_times(end, coupons)

@@ -1,43 +1,77 @@
-"""One series of rates or returns, as a panel with a single named column."""
+"""The block of one series of rates or returns, and the dataset that holds it."""
 
-import copy
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
+from numpy.typing import ArrayLike
 
-from jaxterm.data import grid
-from jaxterm.data.arguments import as_days
-from jaxterm.data.outliers import Slip
+from jaxterm.data import grid, joining, outliers
+from jaxterm.data.arguments import Date, Maturities, as_days
+from jaxterm.data.block import Block
+from jaxterm.data.calendar import Calendar, RowCalendar
 from jaxterm.data.panel import YieldPanel
+from jaxterm.data.yields import Yields
 from jaxterm.errors import InputError
+from jaxterm.numerics.masks import masked_as_nan
+
+_OVERNIGHT = 1 / 365
+
+
+@dataclass(frozen=True)
+class SeriesValues(Block):
+    """Its one column is the series' name."""
+
+    name = noun = "series"
+    refusal = (
+        "needs yields by maturity, but got one series. Name the column for its maturity, such as "
+        "3M, or use the short-rate or volatility model."
+    )
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.columns
+
+    def cautions(self, calendar: Calendar) -> list[str]:
+        # Returns change sign and size from one row to the next, so none is known by its neighbours.
+        if np.mean(self.values < 0) >= 0.1:
+            return []
+        typos = Yields((_OVERNIGHT,), self.values).typos(calendar)
+        return [outliers.typo_warning(typos, calendar.place, self.labels)] if typos else []
 
 
 class Series(YieldPanel):
     """Its rows are the observations as given: a skipped period gets no row, and order is time.
 
-    Without `dates` the rows are numbered. `frequency` only says how forecasts are dated.
+    Without `dates` the rows are numbered. `frequency` only says how forecasts are dated. It has the
+    members of a `YieldPanel`, since users get it from `read_yields` and as a result's `panel`.
     """
 
-    def __init__(self, dates: Any, values: Any, name: str, frequency: str | None = None) -> None:
-        self._name, self._dated = name, dates is not None
-        self._days = as_days(dates) if self._dated else np.arange(len(values))
-        self.yields, self.frequency, self.kind = np.array(values, float)[:, None], frequency, "zero"
-        self._maturities = (1 / 365,)
+    calendar: RowCalendar
+
+    def __init__(
+        self, dates: ArrayLike | None, values: ArrayLike, name: str, frequency: str | None = None
+    ) -> None:
+        column = np.array(values, float)[:, None]
+        days = np.arange(len(column)) if dates is None else as_days(dates)
+        calendar = RowCalendar.of(days, frequency, ~np.isnan(column[:, 0]))
+        self.calendar = replace(calendar, unit="number", name="row") if dates is None else calendar
+        self.blocks = (SeriesValues((name,), column),)
 
     @classmethod
-    def of(cls, data: Any, name: str) -> "Series":
+    def of(cls, data: YieldPanel | ArrayLike, name: str) -> "Series":
         """From a one-column panel or frame, a pandas series or an array, in their own units."""
         if isinstance(data, Series):
             return data
         if isinstance(data, YieldPanel):
             series = cls.of(data.to_frame("decimal").dropna(how="all"), name)
-            series.origin = data.origin
+            series.source = data.source
             return series
         try:
-            frame = pd.DataFrame(
-                data if isinstance(data, pd.Series | pd.DataFrame) else np.array(data)
-            )
+            labelled = isinstance(data, pd.Series | pd.DataFrame)
+            frame = pd.DataFrame(data if labelled else np.array(masked_as_nan(data)))
             values = frame.to_numpy(float, na_value=np.nan)
         except (TypeError, ValueError) as error:
             raise InputError(f"Expected one series of {name}s, but: {error}.") from None
@@ -61,44 +95,34 @@ class Series(YieldPanel):
         return series
 
     @property
-    def dates(self) -> pd.Index:
-        return super().dates if self._dated else pd.Index(np.asarray(self._days), name="row")
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        return (self._name,)
-
-    @property
-    def step(self) -> float:
-        """Each row is one period of the model, whatever the calendar says."""
-        return 1.0
-
-    def place(self, row: Any) -> str:
-        return super().place(row) if self._dated else f"row {row}"
+    def maturities(self) -> Float[np.ndarray, " 1"]:
+        return np.array([_OVERNIGHT])
 
     def select(
         self,
-        start: Any = None,
-        end: Any = None,
-        maturities: Any = None,
+        start: Date | None = None,
+        end: Date | None = None,
+        maturities: Maturities | None = None,
         frequency: str | None = None,
-    ) -> "Series":
-        if maturities is not None or not self._dated:
+    ) -> Self:
+        if maturities is not None or not self.calendar.dated:
             raise InputError(f"Only dates can be selected, if there are any, among {self}.")
-        panel = YieldPanel.of_decimals(self.dates, self.maturities, self.yields)
-        panel.origin = self.origin
-        return Series.of(panel.select(start, end, None, frequency), self._name)
+        return self.selected(start, end, np.zeros(1, int), frequency)
 
-    def following(self, steps: int) -> "Series":
-        future = copy.copy(self)
-        future.yields = np.zeros((steps, 1))
-        future._days = self._following_days(steps) if self._dated else len(self) + np.arange(steps)
-        return future
+    def with_rows(self, days: grid.Days, first: Block, frequency: str | None) -> Self:
+        calendar = RowCalendar.of(days, grid.infer_frequency(days), ~np.isnan(first.values[:, 0]))
+        return self.on_calendar(calendar, first)
+
+    def followed_by(self, new: Self) -> Self:
+        if self.calendar.dated != new.calendar.dated:
+            raise InputError(
+                f"The old values and the new must both have dates, or neither: {self}."
+            )
+        later = new.to_frame("decimal").set_axis(self.labels, axis=1)
+        later = joining.later_rows(self, later) if self.calendar.dated else later
+        longer = Series.of(pd.concat([self.to_frame("decimal"), later]), self.labels[0])
+        return self.with_blocks(longer.blocks, longer.calendar)
 
     def __str__(self) -> str:
         span = f"from {self.place(0)} to {self.place(len(self) - 1)}"
-        return f"{len(self)} values of {self._name!r} {span}"
-
-    def _slips(self) -> list[Slip]:
-        # Returns change sign and size from one row to the next, so none is known by its neighbours.
-        return super()._slips() if np.mean(self.yields < 0) < 0.1 else []
+        return f"{len(self)} values of {self.labels[0]!r} {span}"

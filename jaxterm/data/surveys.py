@@ -1,21 +1,27 @@
-"""Surveys of expected yields, as data (Kim and Orphanides 2012).
+"""The block of surveys of expected yields (Kim and Orphanides 2012).
 
 On the date `t`, a survey of the yield `y` over the periods `first` to `last` ahead measures
 
     mean of E_t y_{t+h} for h = first, ..., last,    plus a normal error of deviation `sd`.
 """
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from jaxterm.data import grid
-from jaxterm.data.maturities import as_maturities, label
-from jaxterm.data.rates import as_dated_rates
-from jaxterm.errors import InputError, require_choice, require_count
+from jaxterm.data.arguments import Maturity, as_dated_rates
+from jaxterm.data.block import Block
+from jaxterm.data.calendar import Calendar
+from jaxterm.data.dataset import FEWEST_DATES, Data
+from jaxterm.data.maturities import LONGEST, as_maturities, label
+from jaxterm.errors import InputError, announce, require_choice, require_count
 
 _PERCENT_SD = 0.05
 """No survey errs by five percentage points, so from here up a deviation is in percent."""
@@ -25,15 +31,38 @@ _PERCENT_SD = 0.05
 class Survey:
     """Forecasts of the mean of one yield over some periods ahead, both ends included.
 
-    `values` is a dated Series of decimals, continuously compounded. A period is dated at its end.
-    `ahead` is the first and the last period, or one number for both, and 0 is the forecast's own.
-    It counts periods of `frequency`, such as "monthly", or by default those of the panel. `sd` is
-    the deviation of the survey's error, in decimals.
+    Args:
+        values: A dated Series of decimals per year, continuously compounded. A period is dated at
+            its end.
+        maturity: That of the yield, in years or as a label such as `"3M"`.
+        ahead: The first and the last period, or one number for both. 0 is the forecast's own.
+        sd: The deviation of the survey's error, in decimals per year.
+        frequency: The periods that `ahead` counts, such as `"monthly"`. By default the panel's.
+        name: For messages and tables. By default that of `values`.
+
+    Attributes:
+        values: The forecasts, sorted by date.
+        maturity: In years.
+        ahead: The first and the last period.
+        sd: As given.
+        frequency: As given.
+        name: As given, or else made from the maturity and the periods.
+
+    Raises:
+        InputError: If `values` or `sd` look like percent, or if the maturity or the last period
+            ahead is over 100 years.
+
+    Examples:
+        The 3-month yield that is expected 11 to 13 months ahead:
+
+        >>> answers = pd.Series([0.081, 0.076], pd.to_datetime(["1990-02-15", "1990-05-15"]))
+        >>> survey = jt.Survey(answers, "3M", ahead=(11, 13), sd=0.004)
+        >>> jt.example_yields().with_surveys(survey).surveys[0].values.index[0]
+        Timestamp('1990-02-28 00:00:00')
     """
 
     values: pd.Series
     maturity: float
-    """In years."""
     ahead: tuple[int, int]
     sd: float
     frequency: str | None
@@ -42,7 +71,7 @@ class Survey:
     def __init__(
         self,
         values: pd.Series,
-        maturity: str | float = "3M",
+        maturity: Maturity = "3M",
         ahead: int | tuple[int, int] = (2, 4),
         sd: float = 0.005,
         *,
@@ -54,6 +83,7 @@ class Survey:
         require_sd(sd)
         if frequency is not None:
             require_choice("frequency", frequency, grid.STEPS)
+        require_within_reach(ahead, frequency)
         if name is None:
             name = values.name if isinstance(values.name, str) else ""
         elif not isinstance(name, str):
@@ -72,7 +102,101 @@ class Survey:
         )
 
 
-def require_sd(sd: Any) -> None:
+class SurveyColumn(NamedTuple):
+    """A survey without its values."""
+
+    maturity: float
+    ahead: tuple[int, int]
+    sd: float
+    frequency: str
+    name: str
+
+    @property
+    def horizons(self) -> Float[np.ndarray, " h"]:
+        """In years."""
+        return np.arange(self.ahead[0], self.ahead[1] + 1) * grid.STEPS[self.frequency]
+
+
+@dataclass(frozen=True)
+class Surveys(Block):
+    name = "surveys"
+    order = 1
+    column_type = SurveyColumn
+    noun = "survey"
+    refusal = (
+        "cannot use the panel's surveys. Use GaussianAffine, AFNS or Vasicek, or drop them with "
+        "panel.without_surveys()."
+    )
+
+    def as_surveys(self, calendar: Calendar) -> tuple[Survey, ...]:
+        """Those that have answers, dated as the calendar uses them."""
+        return tuple(
+            Survey(values, x.maturity, x.ahead, x.sd, frequency=x.frequency, name=x.name)
+            for x, (_, values) in zip(self.columns, self.to_frame(calendar).items(), strict=True)
+            if values.notna().any()
+        )
+
+    def match_score(
+        self, column: int, other: SurveyColumn, agrees: bool, frequencies: tuple
+    ) -> int:
+        """Equal values count most, then the name, then the frequency."""
+        own = self.columns[column]
+        same_name, same_frequency = own.name == other.name, own.frequency == other.frequency
+        # A survey that states no frequency has that of the download to which it was attached.
+        same_periods = same_frequency or (own.frequency, other.frequency) == frequencies
+        declared_alike = same_name and same_periods and own.sd == other.sd
+        if (own.maturity, own.ahead) != (other.maturity, other.ahead):
+            return 0
+        return 4 * agrees + 2 * same_name + same_frequency if agrees or declared_alike else 0
+
+    def describe(self) -> str:
+        return f"{len(self.columns)} survey series"
+
+
+def with_surveys(data: Data, surveys: tuple[Survey | list[Survey], ...]) -> Data:
+    """The dataset with further surveys. Those that miss its dates warn, unless all do."""
+    listed = [x for y in surveys for x in (y if isinstance(y, list | tuple) else [y])]
+    if not listed or not all(isinstance(survey, Survey) for survey in listed):
+        raise InputError(
+            "with_surveys takes one or more of jt.Survey, or the list from jt.read_surveys, "
+            f"got {', '.join(type(x).__name__ for x in listed) or 'none'}."
+        )
+    columns = [_column(survey, data.frequency) for survey in listed]
+    extended = data.attached(Surveys, columns, (survey.values for survey in listed))
+    block = extended.block(Surveys)
+    blank = np.isnan(block.values[:, -len(listed) :]).all(0)
+    if blank.any() and len(data) >= FEWEST_DATES:
+        names = ", ".join(repr(x.name) for x in itertools.compress(columns, blank))
+        missed = f"No date of the survey {names} falls within the panel, which has {data}."
+        if blank.all():
+            raise InputError(missed)
+        announce([f"{missed} Only the other surveys count."])
+    _require_distinct(block)
+    return extended
+
+
+def _column(survey: Survey, frequency: str | None) -> SurveyColumn:
+    if not (frequency := survey.frequency or frequency):
+        raise InputError(
+            f"The panel's dates are irregular, so the periods ahead of {survey.name!r} have no "
+            "length. Give the survey one, such as jt.Survey(..., frequency='monthly')."
+        )
+    require_within_reach(survey.ahead, frequency)
+    return SurveyColumn(survey.maturity, survey.ahead, survey.sd, frequency, survey.name)
+
+
+def _require_distinct(block: Surveys) -> None:
+    surveys = zip(block.columns, block.values.T, strict=True)
+    for (one, values), (other, others) in itertools.combinations(surveys, 2):
+        alike = one._replace(name=other.name) == other and np.array_equal(values, others, True)
+        if alike and not np.isnan(values).all():
+            raise InputError(
+                f"The survey {other.name!r} is given twice, and would count double. "
+                "with_surveys adds to a panel's surveys, and without_surveys() drops them."
+            )
+
+
+def require_sd(sd: float) -> None:
     if isinstance(sd, bool) or not isinstance(sd, Real) or not 0 < float(sd) < np.inf:
         raise InputError(f"sd must be a positive number, such as 0.005 for 0.5%, got {sd!r}.")
     if float(sd) >= _PERCENT_SD:
@@ -82,16 +206,27 @@ def require_sd(sd: Any) -> None:
         )
 
 
-def _as_years(maturity: Any) -> float:
+def require_within_reach(ahead: tuple[int, int], frequency: str | None) -> None:
+    """Refuse a horizon past the longest maturity. Periods of no known length count as days."""
+    most = round(LONGEST / grid.STEPS[frequency or "daily"])
+    if ahead[1] > most:
+        raise InputError(
+            f"A survey can look at most {LONGEST:g} years ahead, which is {most:,} "
+            f"{frequency or 'daily'} periods, got {ahead[1]:,}. ahead counts periods: (1, 12) is "
+            "the next year of a monthly panel."
+        )
+
+
+def _as_years(maturity: Maturity) -> float:
     years = as_maturities(maturity)
     if len(years) > 1:
         raise InputError(f"A survey has one maturity, got {maturity!r}. Make a survey for each.")
     return float(years[0])
 
 
-def _as_horizons(ahead: Any) -> tuple[int, int]:
-    listed = isinstance(ahead, tuple | list) or (isinstance(ahead, np.ndarray) and ahead.ndim)
-    ends = list(ahead) if listed else [ahead, ahead]
+def _as_horizons(ahead: int | Sequence[int]) -> tuple[int, int]:
+    ends = np.array(ahead, object).tolist()
+    ends = ends if isinstance(ends, list) else [ends, ends]
     if len(ends) != 2:
         raise InputError(
             f"ahead must be one period, or the first and the last, such as (2, 4), got {ahead!r}."

@@ -1,4 +1,4 @@
-"""What the sizes of yields say of their units. The reader and the panel both ask here."""
+"""Guessing the units of yields from their sizes, for both the reader and the panel."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,11 +19,11 @@ _USUAL_RATE = 0.25
 _MONTH = 30
 
 
-class Assumed(str):
-    """Default units, which unlike the same word from the caller settle nothing."""
+class DefaultUnits(str):
+    """Units that are only a default. The same word from the caller would be trusted more."""
 
 
-class Quotes(NamedTuple):
+class RawSeries(NamedTuple):
     """One maturity's values as written, with NaN for a missing one. `years` may be unknown."""
 
     years: float | None
@@ -31,49 +31,53 @@ class Quotes(NamedTuple):
     values: Float[np.ndarray, " T"]
 
 
-class Judgement(NamedTuple):
+class UnitsGuess(NamedTuple):
     """The likeliest `units`, or None. `usual` says that rates of that size are commonplace."""
 
     units: str | None
     usual: bool = False
 
 
-def judge(quotes: Sequence[Quotes]) -> Judgement:
-    """Sizes decide where they can. Under 1, so do the digits and how much the values move."""
-    values, years = pooled(quotes), [x.years for x in quotes if x.years]
+def guess_units(quotes: Sequence[RawSeries]) -> UnitsGuess:
+    """Guess the units from the values' sizes, and under 1 also from their digits and moves."""
+    values, years = observed_values(quotes), [x.years for x in quotes if x.years]
     if not values.any():
-        return Judgement(None)
+        return UnitsGuess(None)
     if np.median(np.abs(values)) > 50:
-        return Judgement("basis-points")
+        return UnitsGuess("basis-points")
     low, high = _span(values)
     if max(high, -low) >= 1 or (low < -0.05 and years):
-        return Judgement("percent", usual=True)
+        return UnitsGuess("percent", usual=True)
     fine, small = _has_digits_beyond(values, 3), max(high, -low) < _USUAL_RATE
     if not years:
-        return Judgement("decimal", usual=True) if fine and small else Judgement(None)
-    unrest, longest = _unrest(quotes), max(years)
+        return UnitsGuess("decimal", usual=True) if fine and small else UnitsGuess(None)
+    turbulence, longest = _turbulence(quotes), max(years)
     # No real rates are all whole percentage points, but bills in percent are whole hundredths.
     hundredths = len(values) >= 20 and not _has_digits_beyond(values, 2)
-    if (unrest > 1 and hundredths) or (unrest > (2.5 if fine else 1.5) and not small):
-        return Judgement("percent")
+    if (turbulence > 1 and hundredths) or (turbulence > (2.5 if fine else 1.5) and not small):
+        return UnitsGuess("percent")
     if low <= -0.02:
-        return Judgement(None)
+        return UnitsGuess(None)
     # Bills have paid under 0.25% for years, but a whole curve has not, to four places or more.
-    if fine and small and (longest > 3 or (longest >= 2 and (unrest < 1.5 or high < 0.1))):
-        return Judgement("decimal", usual=True)
+    if fine and small and (longest > 3 or (longest >= 2 and (turbulence < 1.5 or high < 0.1))):
+        return UnitsGuess("decimal", usual=True)
     # From 0.1 up, only many calm dates tell high rates from low ones, and one maturity hardly can.
-    many = len(values) >= 8 * len(quotes) and (len(quotes) > 1 or unrest < 0.7)
-    calm = unrest < 1 and (high < 0.1 or many)
-    return Judgement("decimal" if calm and (fine or (small and longest >= 5)) else None)
+    many = len(values) >= 8 * len(quotes) and (len(quotes) > 1 or turbulence < 0.7)
+    calm = turbulence < 1 and (high < 0.1 or many)
+    return UnitsGuess("decimal" if calm and (fine or (small and longest >= 5)) else None)
 
 
-def odd_size(quotes: Sequence[Quotes], whole_columns: bool = True) -> tuple[int, int] | None:
+def find_scale_break(
+    quotes: Sequence[RawSeries], whole_columns: bool = True
+) -> tuple[int, int] | None:
     """The column and row at which values in percent give way to ones a hundred times off.
 
     A table that was pasted together may hold decimals in one column, or from one row on.
     """
-    order = [i for i in np.argsort([x.years or 0 for x in quotes]) if len(pooled([quotes[i]]))]
-    medians = [np.median(np.abs(pooled([quotes[i]]))) for i in order]
+    order = [
+        i for i in np.argsort([x.years or 0 for x in quotes]) if len(observed_values([quotes[i]]))
+    ]
+    medians = [np.median(np.abs(observed_values([quotes[i]]))) for i in order]
     for place, column in enumerate(order):
         rows = np.flatnonzero(np.abs(quotes[column].values) > 0)
         sizes = np.abs(quotes[column].values[rows])
@@ -90,32 +94,35 @@ def odd_size(quotes: Sequence[Quotes], whole_columns: bool = True) -> tuple[int,
     return None
 
 
-def doubt(quotes: Sequence[Quotes], units: str) -> str | None:
-    """Why these values may not be in `units`. Unless those are assumed, only if they cannot be."""
-    values, found = pooled(quotes), judge(quotes).units
+def units_warning(quotes: Sequence[RawSeries], units: str) -> str | None:
+    """A warning if the values look like other units. Stated units get one only if absurd."""
+    values, found = observed_values(quotes), guess_units(quotes).units
     absurd = np.median(np.abs(values)) > _ABSURD_RATE * UNITS[units]
-    if found in (None, units) or not (isinstance(units, Assumed) or absurd):
+    if found in (None, units) or not (isinstance(units, DefaultUnits) or absurd):
         return None
     usual = np.median(values)
+    otherwise = "" if absurd else f" If not, pass units={units!r}."
     return (
-        f"The yields are taken to be in {spoken(units)}, which makes a typical one, {usual:.4g}, "
-        f"a rate of {100 * usual / UNITS[units]:.4g}%. They look like {spoken(found)}: if so, pass "
-        f"units={found!r}." + f" If not, pass units={units!r}." * (not absurd)
+        f"The yields are taken to be in {units_in_words(units)}, which makes a typical one, "
+        f"{usual:.4g}, a rate of {100 * usual / UNITS[units]:.4g}%. They look like "
+        f"{units_in_words(found)}: if so, pass units={found!r}.{otherwise}"
     )
 
 
-def odd_size_warning(place: str) -> str:
+def scale_break_warning(place: str) -> str:
     return (
         f"The size of {place} is far from its neighbours'. All are read in one unit, so correct "
         "any that are in another."
     )
 
 
-def spoken(units: str) -> str:
+def units_in_words(units: str) -> str:
+    """The name of the units as a sentence has it."""
     return units.replace("decimal", "decimals").replace("-", " ")
 
 
-def pooled(quotes: Sequence[Quotes]) -> Float[np.ndarray, " m"]:
+def observed_values(quotes: Sequence[RawSeries]) -> Float[np.ndarray, " m"]:
+    """All the values that are not missing, in one array."""
     values = np.concatenate([x.values for x in quotes])
     return values[~np.isnan(values)]
 
@@ -133,11 +140,9 @@ def _has_digits_beyond(values: np.ndarray, places: int) -> bool:
     return bool(np.any(np.abs(values - np.round(values, places)) > 1e-7 * np.abs(values) + 1e-9))
 
 
-def _unrest(quotes: Sequence[Quotes]) -> float:
-    """The monthly moves or the upward slope, if these are decimals, over those of a crisis.
-
-    Near zero a yield in percent moves by a large part of itself, as no high rate does for long.
-    """
+def _turbulence(quotes: Sequence[RawSeries]) -> float:
+    """The monthly moves or the upward slope, read as decimals, relative to those of a crisis."""
+    # Near zero a yield in percent moves by a large part of itself, as no high rate does for long.
     moves, levels = [np.zeros(0)], []
     for _, days, values in sorted(quotes, key=lambda x: x.years or 0):
         order = np.flatnonzero(~np.isnan(values))

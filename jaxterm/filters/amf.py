@@ -9,35 +9,54 @@ for each next component, given that one, so for `k = 1` this is the filter of Bl
 """
 
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxterm.errors import require_count
+from jaxterm.filters import components
 from jaxterm.filters.checks import checked_inputs, require_finite
-from jaxterm.filters.components import (
-    Components,
-    advance,
-    component_count,
-    copies,
-    heirs,
-    merge,
-    require_few,
-    summarise,
-)
-from jaxterm.filters.evidence import Evidence
+from jaxterm.filters.components import Components, component_count, joint_shock, merge, require_few
 from jaxterm.filters.gaussians import SwitchingMixture
 from jaxterm.filters.linearisation import Observe
-from jaxterm.filters.recursion import FilterResult, run_filter
+from jaxterm.filters.observations import CollapsedObservation
+from jaxterm.filters.recursion import DateResult, FilterResult, run_filter
 from jaxterm.filters.state_space import StateSpace
+from jaxterm.numerics.trees import take
+
+Tree = tuple[Components, Components]
+"""The root, and the levels below it."""
 
 
-def amf_filter(ssm: StateSpace, y: Any, k: int = 1) -> FilterResult:
-    """Lemke's approximate mixture filter of degree `k`, whose cost grows as `B^k`.
+def amf_filter(ssm: StateSpace, y: ArrayLike, k: int = 1) -> FilterResult:
+    """Filter a model with mixture shocks by Lemke's approximate mixture filter, AMF(k).
 
     It equals the exact filter on the first `k` dates, and the Kalman filter for one component.
+
+    Args:
+        ssm: The model, a `StateSpace`. Its shock may be a mixture or switch, and its noise may be a
+            mixture. `B` is the product of their numbers of components.
+        y: Observations of shape (dates, series). NaN marks a missing value.
+        k: The degree: how many dates of shocks are tracked exactly. The cost grows as `B^k`, and
+            1 to 3 is nearly always enough.
+
+    Returns:
+        The log-likelihood, the state's moments and the probabilities of the components.
+
+    Raises:
+        InputError: If the model or `y` is invalid, `B^k` is over 65,536, or a log-density is not
+            finite.
+
+    Examples:
+        >>> one = np.ones((1, 1))
+        >>> jumps = jt.GaussianMixture([0.9, 0.1], [[0.0], [0.0]], [0.01 * one, 25 * one])
+        >>> ssm = jt.StateSpace(jt.Gaussian(np.zeros(1), one), one, jumps, one, noise_var=0.1)
+        >>> y = np.array([[0.0], [0.1], [5.0]])  # The level jumps on the last date.
+        >>> result = jt.amf_filter(ssm, y, k=2)
+        >>> np.asarray(result.component_probabilities)[:, 1].round(1)
+        array([0., 0., 1.])
     """
     ssm, y = checked_inputs(ssm, y)
     result = amf(ssm, y, checked_degree(k, ssm, len(y)))
@@ -46,7 +65,7 @@ def amf_filter(ssm: StateSpace, y: Any, k: int = 1) -> FilterResult:
 
 
 def checked_degree(k: int, ssm: StateSpace, dates: int) -> int:
-    """`k`, or less where that gives the same filter."""
+    """Validate `k`, and lower it where a smaller degree gives the same filter."""
     require_count("k", k)
     count = component_count(ssm)
     k = min(k, dates) if count > 1 else 1
@@ -58,27 +77,37 @@ def checked_degree(k: int, ssm: StateSpace, dates: int) -> int:
 def amf(
     ssm: StateSpace, y: Float[Array, "T n"], k: int, observe: Observe | None = None
 ) -> FilterResult:
-    """AMF(k) on checked inputs.
+    """AMF(k) on checked inputs."""
+    return run_filter(partial(amf_step, k=k), amf_start(ssm, k), ssm, y, observe=observe)
+
+
+def amf_start(ssm: StateSpace, k: int) -> Tree:
+    """The tree before the first date."""
+    count = component_count(ssm)
+    roots = count if isinstance(ssm.shock, SwitchingMixture) else 1
+    inner = sum(count**level for level in range(1, k))
+    return components.initial(ssm, roots), components.initial(ssm, inner)
+
+
+def amf_step(
+    tree: Tree, today: StateSpace, observation: CollapsedObservation, _: None, k: int
+) -> tuple[Tree, DateResult]:
+    """One date of AMF(k).
 
     The `k` restarts that are under way advance together, as the levels of one tree. Level `j` is
     the exact filter `j` dates after a collapse. When the last level has branched, its `B^k` leaves
     are today's answer, and they collapse into the new root.
     """
-    count, switches = component_count(ssm), isinstance(ssm.shock, SwitchingMixture)
-    inner, leaves = sum(count**level for level in range(1, k)), count**k
-
-    def step(
-        tree: tuple[Components, Components], today: StateSpace, evidence: Evidence, _: None
-    ) -> tuple[tuple, tuple]:
-        first, rest = (heirs(level, today.shock) for level in tree)
-        first = merge(first, count)[0] if switches else first
-        children = jax.tree.map(lambda *x: jnp.concatenate(x), first, rest)
-        before, after = advance(children, today, evidence)
-        last = slice(-leaves, None)
-        row = summarise(before.take(last), after.take(last), count)
-        root = Components(jnp.zeros(1), jax.tree.map(lambda x: x[None], row[2]))
-        root = merge(after.take(last), count)[0] if switches else root
-        return (root, after.take(slice(inner))), row
-
-    tree = copies(ssm, count if switches else 1), copies(ssm, inner)
-    return run_filter(step, tree, ssm, y, observe=observe)
+    (root, levels), shock, count = tree, joint_shock(today), component_count(today)
+    switches = isinstance(shock, SwitchingMixture)
+    first, rest = components.branch(root, shock), components.branch(levels, shock)
+    first = merge(first, count)[0] if switches else first
+    children = jax.tree.map(lambda *x: jnp.concatenate(x), first, rest)
+    before, after = components.advance(children, today, observation)
+    inner, leaves = slice(len(levels.log_weights)), slice(-(count**k), None)
+    row = components.summarise(take(before, leaves), take(after, leaves), count)
+    if switches:
+        root = merge(take(after, leaves), count)[0]
+    else:
+        root = Components(jnp.zeros(1), take(row.filtered, None))
+    return (root, take(after, inner)), row

@@ -4,35 +4,55 @@ The covariance is updated on every date, even once it repeats. Its derivative se
 value, so a switch to the steady state would spoil the gradient.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
+from numpy.typing import ArrayLike
 
 from jaxterm.filters.checks import checked_inputs, require_finite, require_independent
-from jaxterm.filters.evidence import Evidence
-from jaxterm.filters.gaussians import Gaussian
+from jaxterm.filters.gaussians import Gaussian, finite_part
 from jaxterm.filters.linearisation import Observe
-from jaxterm.filters.parallel import checked_parallel, parallel_filter
-from jaxterm.filters.recursion import FilterResult, run_filter
-from jaxterm.filters.state_space import StateSpace
+from jaxterm.filters.observations import CollapsedObservation
+from jaxterm.filters.parallel import can_be_parallel, checked_parallel, parallel_filter
+from jaxterm.filters.recursion import DateResult, FilterResult, require_linearisable, run_filter
+from jaxterm.filters.state_space import StateSpace, with_normal_errors
 from jaxterm.filters.steps import predict, update
 
 
-def kalman_filter(ssm: StateSpace, y: Any, parallel: bool = False) -> FilterResult:
-    """Filter `y`, of shape (dates, series), in which NaN marks a missing cell.
+def kalman_filter(ssm: StateSpace, y: ArrayLike, parallel: bool = False) -> FilterResult:
+    """Compute the log-likelihood and the filtered states of a linear model by the Kalman filter.
 
-    Exact for a Gaussian shock. For a mixture it is the best linear filter, and its log-likelihood
-    is that of the normal shock with the same mean and covariance.
+    It is exact for a Gaussian shock and noise. For a mixture it is the best linear filter, and its
+    log-likelihood is that of the normal law with the same mean and covariance.
 
-    With `parallel=True`, an associative scan gives the same result in about `log(dates)` rounds.
-    It is meant for accelerators, and is slower on a CPU.
+    Args:
+        ssm: The model, a `StateSpace`.
+        y: Observations of shape (dates, series). NaN marks a missing value.
+        parallel: Whether to use an associative scan, which gives the same result in about
+            `log(dates)` rounds. It is meant for accelerators, and is slower on a CPU. A `Diffuse`
+            start is filtered in sequence all the same.
+
+    Returns:
+        The log-likelihood, its term for each date, and the predicted and filtered states.
+
+    Raises:
+        InputError: If the model or `y` is invalid, the shock switches, or a log-density is not
+            finite. Under `jit`, `grad` and `vmap`, only the shapes of traced values are checked.
+
+    Examples:
+        >>> one = np.ones((1, 1))
+        >>> normal = jt.Gaussian(np.zeros(1), one)
+        >>> ssm = jt.StateSpace(normal, one, normal, one, noise_var=1.0)  # A local level.
+        >>> result = jt.kalman_filter(ssm, np.array([[1.0], [np.nan], [3.0]]))
+        >>> round(float(result.log_likelihood), 2)
+        -3.95
+        >>> np.asarray(result.filtered.mean)[:, 0].round(2)
+        array([0.67, 0.67, 2.36])
     """
-    run = parallel_filter if checked_parallel(parallel) else kalman
+    parallel = checked_parallel(parallel)
     ssm, y = checked_inputs(ssm, y)
     require_independent(ssm, "kalman_filter", "amf_filter")
-    result = run(ssm, y)
+    result = parallel_filter(ssm, y) if parallel and can_be_parallel(ssm) else kalman(ssm, y)
     require_finite(result.log_densities, "The log-density")
     return result
 
@@ -53,19 +73,28 @@ def kalman(
     varies = variance_slope is not None and variance_slope.ndim > 3
 
     def step(
-        state: Gaussian, today: StateSpace, evidence: Evidence, date: tuple
-    ) -> tuple[Gaussian, tuple]:
+        state: Gaussian, today: StateSpace, observation: CollapsedObservation, date: tuple
+    ) -> tuple[Gaussian, DateResult]:
+        slope, floor = date
         shock = today.shock.moments()
         if variance_slope is not None:
-            level = state.mean if least_level is None else jnp.maximum(state.mean, date[1])
-            shock = with_level_variance(shock, date[0] if varies else variance_slope, level)
-        predicted = predict(state, today.transition, shock)
-        filtered, log_density = update(predicted, evidence)
-        return filtered, (log_density, predicted, filtered)
+            level = state.mean if floor is None else jnp.maximum(state.mean, floor)
+            shock = with_level_variance(shock, slope if varies else variance_slope, level)
+        return kalman_step(state, today._replace(shock=shock), observation, None)
 
-    gaussian = ssm._replace(shock=ssm.shock.moments())
+    if observe is not None:
+        require_linearisable(ssm)
     inputs = (variance_slope if varies else None, least_level)
-    return run_filter(step, ssm.initial, gaussian, y, inputs, observe)
+    return run_filter(step, finite_part(ssm.initial), with_normal_errors(ssm), y, inputs, observe)
+
+
+def kalman_step(
+    state: Gaussian, today: StateSpace, observation: CollapsedObservation, _: None
+) -> tuple[Gaussian, DateResult]:
+    """One date of the Kalman filter."""
+    predicted = predict(state, today.transition, today.shock.moments())
+    filtered, log_density = update(predicted, observation)
+    return filtered, DateResult(log_density, predicted, filtered)
 
 
 def with_level_variance(

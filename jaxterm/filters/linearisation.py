@@ -1,8 +1,9 @@
-"""A nonlinear observation, replaced by its tangent at a state `m`:
+"""A nonlinear observation function, replaced by its tangent at a state `m`.
 
     observe(x) ~ observe(m) + Z (x - m),        Z = d observe / dx at m.
 
-Beside such a function, a `StateSpace` holds zeros as its `loading` and its `offset`.
+A `Lineariser`, such as `sigma_points.SigmaPoints`, has a rule of its own in place of the tangent.
+When it comes with such a function, a `StateSpace` holds zeros as its `loading` and its `offset`.
 """
 
 from collections.abc import Callable
@@ -11,17 +12,39 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxterm.filters.state_space import StateSpace
+from jaxterm.filters.gaussians import Gaussian, SwitchingMixture, following
+from jaxterm.filters.state_space import StateSpace, ranks, scan_dates
+from jaxterm.filters.steps import predict
 from jaxterm.numerics.linalg import matvec
-from jaxterm.numerics.trees import pytree
+from jaxterm.numerics.trees import prepend, pytree, take
 
 Observe = Callable[[Float[Array, " d"]], Float[Array, " n"]]
 """To pass through `jit`, it must be a pytree, such as a `jax.tree_util.Partial`."""
 
 
+class Lineariser:
+    """An observation function that makes each date's linear model itself."""
+
+    def __call__(self, state: Float[Array, " d"]) -> Float[Array, " n"]:
+        raise NotImplementedError
+
+    def linearise(
+        self,
+        today: StateSpace,
+        predicted: Gaussian,
+        y: Float[Array, " n"],
+        point: Float[Array, " d"] | None,
+    ) -> StateSpace:
+        """`today` with its offset, loading and noise. `point` is that of `ObserveWithPoints`."""
+        raise NotImplementedError
+
+
 @pytree
-class Guided:
-    """A function with the states at which to take its tangents. NaN leaves that to the filter."""
+class ObserveWithPoints:
+    """An observation function with the state at which to linearise it on each date.
+
+    Where `states` is NaN, the filter uses its predicted mean.
+    """
 
     observe: Observe
     states: Float[Array, "T d"]
@@ -30,30 +53,77 @@ class Guided:
         return self.observe(state)
 
 
-def guidance(observe: Observe) -> tuple[Observe, Float[Array, "T d"] | None]:
-    return (observe.observe, observe.states) if isinstance(observe, Guided) else (observe, None)
+def split_points(observe: Observe) -> tuple[Observe, Float[Array, "T d"] | None]:
+    """The plain function, and the points of linearisation that came with it, if any."""
+    return (
+        (observe.observe, observe.states)
+        if isinstance(observe, ObserveWithPoints)
+        else (observe, None)
+    )
 
 
-def guided(predicted: Float[Array, "*time d"], given: Float[Array, "*time d"] | None) -> Array:
+def linearisation_point(predicted: Array, given: Array | None) -> Array:
+    """The given state where there is one, and elsewhere the predicted state."""
     return predicted if given is None else jnp.where(jnp.isnan(given), predicted, given)
 
 
 def tangent(
     observe: Observe, state: Float[Array, " d"]
 ) -> tuple[Float[Array, " n"], Float[Array, "n d"]]:
-    """The offset and the loading that touch `observe` at the state.
+    """The offset and the loading of `observe`, linearised at `state`.
 
-    A function that knows them better says so by a method `tangent`.
+    A function may supply its own linearisation, as a method `tangent`.
     """
     if hasattr(observe, "tangent"):
         return observe.tangent(state)
-    loading, value = jax.jacfwd(lambda x: (observe(x),) * 2, has_aux=True)(state)
+    loading, value = jax.jacfwd(lambda x: (y := observe(x), y), has_aux=True)(state)
     return value - matvec(loading, state), loading
 
 
 @jax.jit
 def along(ssm: StateSpace, observe: Observe, states: Float[Array, "T d"]) -> StateSpace:
-    """The linear model that touches `observe` at each date's state."""
-    observe, given = guidance(observe)
-    offset, loading = jax.vmap(lambda state: tangent(observe, state))(guided(states, given))
+    """The linear model whose observation equation is `observe` linearised at each date's state."""
+    observe, given = split_points(observe)
+    offset, loading = jax.vmap(lambda x: tangent(observe, x))(linearisation_point(states, given))
     return ssm._replace(offset=offset, loading=loading)
+
+
+def linearise_date(
+    observe: Observe,
+    today: StateSpace,
+    last: Gaussian,
+    shares: Float[Array, " B"] | None,
+    y: Float[Array, " n"],
+    point: Float[Array, " d"] | None,
+) -> StateSpace:
+    """One date's linear model, from the last date's filtered law and regime probabilities."""
+    predicted = predict(last, today.transition, following(today.shock, shares).moments())
+    if isinstance(observe, Lineariser):
+        return observe.linearise(today, predicted, y, point)
+    offset, loading = tangent(observe, linearisation_point(predicted.mean, point))
+    return today._replace(offset=offset, loading=loading)
+
+
+@jax.jit
+def along_filter(
+    ssm: StateSpace,
+    observe: Observe,
+    y: Float[Array, "T n"],
+    filtered: Gaussian,
+    shares: Float[Array, "T B"] | None,
+) -> StateSpace:
+    """The linear model that a filter of `y` took, from its results and its checked inputs.
+
+    The same filter gives the same results on it, with no `observe`.
+    """
+    observe, points = split_points(observe)
+    first_shares = ssm.shock.initial if isinstance(ssm.shock, SwitchingMixture) else None
+    later = filtered, None if first_shares is None else shares
+    last = prepend((ssm.initial, first_shares), take(later, slice(-1)))
+
+    def one(_: None, today: StateSpace, date: tuple) -> tuple[None, tuple]:
+        linear = linearise_date(observe, today, *date)
+        return None, (linear.offset, linear.loading, linear.noise_var)
+
+    offset, loading, noise_var = scan_dates(one, None, ssm, ranks(ssm), (*last, y, points))[1]
+    return ssm._replace(offset=offset, loading=loading, noise_var=noise_var)

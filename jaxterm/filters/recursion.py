@@ -3,28 +3,37 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxterm.filters.evidence import (
+from jaxterm.errors import InputError
+from jaxterm.filters.diffuse import DiffuseDate, DiffusePart, diffuse_phase, with_infinite_variances
+from jaxterm.filters.gaussians import Diffuse, Gaussian, NoiseMixture, SwitchingMixture
+from jaxterm.filters.linearisation import Observe, linearise_date, split_points
+from jaxterm.filters.observations import (
     MEASUREMENT_RANKS,
-    Evidence,
-    evidence_gatherer,
-    gather_evidence,
+    CollapsedObservation,
+    collapse_by_component,
+    collapse_observation,
+    observation_collapser,
     prepare_measurement,
+    set_diffuse_apart,
 )
-from jaxterm.filters.gaussians import Gaussian, SwitchingMixture, following
-from jaxterm.filters.linearisation import Observe, guidance, guided, tangent
-from jaxterm.filters.state_space import Carry, StateSpace, ranks, scan_dates
-from jaxterm.numerics.linalg import matvec
+from jaxterm.filters.state_space import Carry, StateSpace, ranks, scan_dates, with_normal_noise
 
 
 class FilterResult(NamedTuple):
     """What a filter returns. Row `t` of each series belongs to row `t` of `y`.
 
-    `log_densities` are those of each date's observed cells given the earlier dates. `predicted` and
-    `filtered` are the state's mean and covariance before and after seeing that date.
-    `component_probabilities` are those of each date's shock given the data up to that date; the
-    Kalman filter has none.
+    Attributes:
+        log_likelihood: The log-density of all observed values, constant included.
+        log_densities: Its terms, of shape (dates,): each date's values given the earlier dates.
+        predicted: The state's mean and covariance on each date, given the earlier dates.
+        filtered: The state's mean and covariance on each date, given that date too. While
+            a state is diffuse, its variance is infinite here and in `predicted`.
+        component_probabilities: The probability of each component of a date's shock, given the
+            data up to that date, of shape (dates, components). None for the Kalman filter.
+            With a `NoiseMixture` a component is a pair, and the shock's is the slower index.
     """
 
     log_likelihood: Float[Array, ""]
@@ -34,8 +43,17 @@ class FilterResult(NamedTuple):
     component_probabilities: Float[Array, "T B"] | None = None
 
 
-DateStep = Callable[[Carry, StateSpace, Evidence, Any], tuple[Carry, tuple]]
-"""(carry, that date's model, evidence and input) -> (carry, that date's row of the result)."""
+class DateResult(NamedTuple):
+    """One date's row of a `FilterResult`."""
+
+    log_density: Float[Array, ""]
+    predicted: Gaussian
+    filtered: Gaussian
+    component_probabilities: Float[Array, " B"] | None = None
+
+
+DateStep = Callable[[Carry, StateSpace, CollapsedObservation, Any], tuple[Carry, Any]]
+"""(carry, that date's model, observation and input) -> (carry, that date's row of the result)."""
 
 
 def run_filter(
@@ -46,44 +64,96 @@ def run_filter(
     inputs: Any = None,
     observe: Observe | None = None,
 ) -> FilterResult:
-    """Take `step` through the dates. `inputs` is anything else that it needs, date by date.
+    """Run `step` over the dates. `inputs` is anything else that it needs, date by date.
 
-    With `observe`, the filter is the extended one: each date's evidence is that of the function's
-    tangent at the predicted state.
+    With `observe`, the filter is the extended one: on each date that function is linearised at the
+    predicted state.
     """
     if observe is None:
-        rows = scan_evidence(step, carry, ssm, y, inputs)
+        rows = reported(*scan_observations(step, carry, ssm, y, inputs))
     else:
-        rows = _scan_tangents(step, carry, ssm, y, inputs, observe)
-    return FilterResult(rows[0].sum(), *rows)
+        require_linearisable(ssm)
+        rows = _scan_linearised(step, carry, ssm, y, inputs, observe)
+    return FilterResult(rows.log_density.sum(), *rows)
 
 
-def scan_evidence(
+def require_linearisable(ssm: StateSpace) -> None:
+    """Refuse what only a linear observation equation can have."""
+    if isinstance(ssm.initial, Diffuse):
+        raise InputError(
+            "A nonlinear observation cannot have a jt.Diffuse start, which gives no state at "
+            "which to linearise it. Use a jt.Gaussian as initial."
+        )
+    if isinstance(ssm.noise_var, NoiseMixture):
+        raise InputError(
+            "A nonlinear observation cannot have a jt.NoiseMixture. Give noise_var as variances."
+        )
+
+
+def reported(rows: DateResult, phase: DiffuseDate | None) -> DateResult:
+    """The rows as users see them, with the diffuse part in their covariances."""
+    if phase is None:
+        return rows
+    return rows._replace(
+        predicted=with_infinite_variances(rows.predicted, phase.predicted_signs),
+        filtered=with_infinite_variances(rows.filtered, phase.filtered_signs),
+    )
+
+
+def scan_observations(
     step: DateStep[Carry], carry: Carry, ssm: StateSpace, y: Float[Array, "T n"], inputs: Any = None
-) -> tuple:
-    """The rows that `step` gives for a linear model."""
-    measurement, y = prepare_measurement(ssm, y)
-    gather = evidence_gatherer(measurement)
+) -> tuple[Any, DiffuseDate | None]:
+    """Run `step` over the dates of a linear model. Returns its rows, and the diffuse part's.
 
-    def advance(carry: Carry, today: tuple, date: tuple[Array, Any]) -> tuple[Carry, tuple]:
-        return step(carry, today[0], gather(today[1], date[0]), date[1])
+    The step sees only the finite part of the state's law.
+    """
+    return continue_scan(step, carry, DiffusePart.of(ssm.initial), ssm, y, inputs)[1]
+
+
+def continue_scan(
+    step: DateStep[Carry],
+    carry: Carry,
+    diffuse: DiffusePart | None,
+    ssm: StateSpace,
+    y: Float[Array, "T n"],
+    inputs: Any = None,
+) -> tuple[tuple[Carry, DiffusePart | None], tuple[Any, DiffuseDate | None]]:
+    """`scan_observations` from any date on. It first returns the carry and diffuse part left."""
+    normal = with_normal_noise(ssm)
+    if isinstance(ssm.noise_var, NoiseMixture):  # Given a component, the series are independent.
+        normal = normal._replace(noise_corr=None)
+    measurement, y = prepare_measurement(normal, y)
+    collapse, phase = observation_collapser(measurement), None
+    if diffuse is not None:
+        loading, seen = measurement.loading.mT, ~jnp.isnan(y)
+        variances = measurement.variances * (1 + measurement.signal_to_noise)
+        diffuse, phase = diffuse_phase(diffuse, ssm.transition, loading, variances, seen)
+
+    def advance(carry: Carry, fields: tuple, date: tuple) -> tuple[Carry, Any]:
+        (today, equation), (values, diffuse_date, extra) = fields, date
+        if isinstance(today.noise_var, NoiseMixture):
+            observation = collapse_by_component(today, today.noise_var, values, diffuse_date)
+        else:
+            observation = set_diffuse_apart(collapse, equation, values, diffuse_date)
+        return step(carry, today, observation, extra)
 
     constant_ranks = (ranks(ssm), MEASUREMENT_RANKS)
-    return scan_dates(advance, carry, (ssm, measurement), constant_ranks, (y, inputs))[1]
+    carry, rows = scan_dates(advance, carry, (ssm, measurement), constant_ranks, (y, phase, inputs))
+    return (carry, diffuse), (rows, phase)
 
 
-def _scan_tangents(
+def _scan_linearised(
     step: DateStep[Carry], carry: Carry, ssm: StateSpace, y: Array, inputs: Any, observe: Observe
-) -> tuple:
-    switches, (observe, given) = isinstance(ssm.shock, SwitchingMixture), guidance(observe)
+) -> DateResult:
+    observe, points = split_points(observe)
+    switches = isinstance(ssm.shock, SwitchingMixture)
 
-    def advance(last: tuple, today: StateSpace, date: tuple) -> tuple[tuple, tuple]:
-        carry, mean, shares = last
-        predicted = matvec(today.transition, mean) + following(today.shock, shares).moments().mean
-        offset, loading = tangent(observe, guided(predicted, date[2]))
-        measurement = prepare_measurement(today._replace(offset=offset, loading=loading), date[0])
-        carry, row = step(carry, today, gather_evidence(*measurement), date[1])
-        return (carry, row[2].mean, row[3] if switches else None), row
+    def advance(last: tuple, today: StateSpace, date: tuple) -> tuple[tuple, DateResult]:
+        (carry, law, shares), (values, extra, point) = last, date
+        linear = linearise_date(observe, today, law, shares, values, point)
+        measurement = prepare_measurement(linear, values)
+        carry, row = step(carry, today, collapse_observation(*measurement), extra)
+        return (carry, row.filtered, row.component_probabilities if switches else None), row
 
-    first = carry, ssm.initial.mean, ssm.shock.initial if switches else None  # type: ignore[union-attr]
-    return scan_dates(advance, first, ssm, ranks(ssm), (y, inputs, given))[1]
+    first = carry, ssm.initial, ssm.shock.initial if switches else None  # type: ignore[union-attr]
+    return scan_dates(advance, first, ssm, ranks(ssm), (y, inputs, points))[1]

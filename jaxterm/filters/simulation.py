@@ -8,7 +8,8 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxterm.errors import require_count, require_memory
 from jaxterm.filters.checks import checked_model, require_finite
-from jaxterm.filters.gaussians import Shock, SwitchingMixture
+from jaxterm.filters.components import given_components
+from jaxterm.filters.gaussians import NoiseMixture, Shock, SwitchingMixture, finite_part
 from jaxterm.filters.state_space import StateSpace, scan_dates
 from jaxterm.numerics.arrays import as_key
 from jaxterm.numerics.linalg import matvec, psd_root
@@ -18,7 +19,29 @@ from jaxterm.numerics.variates import normals
 def simulate(
     key: PRNGKeyArray, ssm: StateSpace, steps: int
 ) -> tuple[Float[Array, "steps d"], Float[Array, "steps n"]]:
-    """Draw the states and the observations of `steps` dates."""
+    """Draw states and observations from a state-space model.
+
+    Args:
+        key: A JAX random key, or a whole number to use as a seed.
+        ssm: The model, a `StateSpace`. Fields that vary over time must have `steps` rows. Diffuse
+            states start from zero, one step before the first date.
+        steps: The number of dates.
+
+    Returns:
+        The states, of shape (steps, states), and the observations, of shape (steps, series).
+
+    Raises:
+        InputError: If an argument is invalid, the draws would not fit in memory, or the state
+            explodes.
+
+    Examples:
+        >>> one = np.ones((1, 1))
+        >>> normal = jt.Gaussian(np.zeros(1), one)
+        >>> ssm = jt.StateSpace(normal, one, normal, one, noise_var=1.0)  # A local level.
+        >>> states, y = jt.simulate(0, ssm, steps=100)
+        >>> states.shape, y.shape
+        ((100, 1), (100, 1))
+    """
     require_count("steps", steps)
     ssm = checked_model(ssm, steps)
     require_memory(f"steps={steps:,}", steps, 4 * sum(ssm.loading.shape[-2:]))
@@ -30,12 +53,17 @@ def simulate(
 @partial(jax.jit, static_argnames="steps")
 def _simulate(key: PRNGKeyArray, ssm: StateSpace, steps: int) -> tuple[Array, Array]:
     start_key, shock_key, noise_key = jax.random.split(key, 3)
-    start = draw(start_key, ssm.initial, 1)[0]
+    start = draw(start_key, finite_part(ssm.initial), 1)[0]
     states = propagate(start, ssm.transition, draw(shock_key, ssm.shock, steps))
+    if isinstance(ssm.noise_var, NoiseMixture):
+        choice_key, noise_key = jax.random.split(noise_key)
+        chosen = _choose_by_weight(ssm.noise_var.weights, jax.random.uniform(choice_key, (steps,)))
+        ssm = given_components(ssm, chosen)  # Only its noise is used from here on.
     noise = normals(noise_key, steps, ssm.loading.shape[-2])
     if ssm.noise_corr is not None:
         noise = noise @ psd_root(ssm.noise_corr).T
-    return states, observe(ssm, states) + noise * jnp.broadcast_to(ssm.noise_var**0.5, noise.shape)
+    sds = jnp.broadcast_to(jnp.asarray(ssm.noise_var) ** 0.5, noise.shape)
+    return states, observe(ssm, states) + noise * sds
 
 
 def observe(ssm: StateSpace, states: Float[Array, "T d"]) -> Float[Array, "T n"]:
@@ -63,15 +91,21 @@ def propagate(
 def choose(shock: Shock, uniforms: Float[Array, " T"]) -> Int[Array, " T"]:
     """Each date's component, from a uniform number."""
     if not isinstance(shock, SwitchingMixture):
-        edges = jnp.cumsum(jnp.asarray(shock.as_mixture().weights), -1)
-        edges = jnp.broadcast_to(edges, (len(uniforms), edges.shape[-1]))
-        return (uniforms[:, None] >= edges[:, :-1]).sum(1)
+        return _choose_by_weight(shock.as_mixture().weights, uniforms)
 
     def step(shares: Array, switching: Array, uniform: Array) -> tuple[Array, Array]:
         chosen = (uniform >= jnp.cumsum(matvec(switching.T, shares))[:-1]).sum()
         return jax.nn.one_hot(chosen, len(shares)), chosen
 
     return scan_dates(step, shock.start(), jnp.asarray(shock.switching), 2, uniforms)[1]
+
+
+def _choose_by_weight(
+    weights: Float[Array, "*time B"], uniforms: Float[Array, " T"]
+) -> Int[Array, " T"]:
+    edges = jnp.cumsum(jnp.asarray(weights), -1)
+    edges = jnp.broadcast_to(edges, (len(uniforms), edges.shape[-1]))
+    return (uniforms[:, None] >= edges[:, :-1]).sum(1)
 
 
 def draw(key: PRNGKeyArray, law: Shock, count: int) -> Float[Array, "count d"]:

@@ -1,4 +1,4 @@
-"""What an estimator works on."""
+"""The log-likelihood, with its parameters and data, that the optimiser and the samplers take."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -7,15 +7,18 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 
+from jaxterm.numerics.arrays import is_concrete
 from jaxterm.numerics.compilation import compiled
+from jaxterm.numerics.entry_points import trace_error
+from jaxterm.numerics.masks import masked_as_nan
+from jaxterm.numerics.trees import pytree
 from jaxterm.parameters.declaration import Params
 from jaxterm.parameters.space import Coordinates, Space
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Target:
     """A log-likelihood to maximise or to sample under. Only arrays count as data for `jit`.
 
@@ -31,7 +34,9 @@ class Target:
 
     def terms(self, z: Coordinates) -> tuple[Float[Array, ""], tuple[Float[Array, " T"], Params]]:
         """The log-density at `z`, with the likelihood's terms and the parameters."""
-        params, prior = self.space.weighed(z) if self.with_prior else self.space.penalised(z)
+        params, prior = (
+            self.space.constrain_with_prior(z) if self.with_prior else self.space.penalised(z)
+        )
         terms = jnp.ravel(self.log_densities(params, self.data))
         return terms.sum() + prior, (terms, params)
 
@@ -44,9 +49,30 @@ class Target:
 
 
 log_density_at = compiled(Target.log_density)
+terms_at = jax.jit(Target.terms)
+"""Jitted so that it is traced once, for its shapes and for its gradient."""
 
 
-def same_log_density(found: Any, saved: Any) -> bool:
-    """But for rounding, which differs between machines and between releases of JAX."""
+@dataclass(frozen=True)
+class _UserFunction:
+    """A user's log-likelihood, which takes `data` only if there is any."""
+
+    function: Callable[..., Array]
+
+    def __call__(self, params: Params, data: Any) -> Array:
+        return self.function(params) if data is None else self.function(params, data)
+
+
+def user_target(caller: str, function: Callable[..., Array], space: Space, data: Any) -> Target:
+    """The target of a user's log-likelihood, which must not close over a traced value."""
+    target = Target(_UserFunction(function), None, space, masked_as_nan(data))
+    closed_over = jax.make_jaxpr(terms_at)(target, np.zeros(space.size)).consts
+    if not is_concrete(target, closed_over):
+        raise trace_error(caller)
+    return target
+
+
+def same_log_density(found: ArrayLike, saved: ArrayLike) -> bool:
+    """Whether they agree up to rounding, which differs between machines and releases of JAX."""
     slack = np.finfo(jax.dtypes.canonicalize_dtype(float)).eps ** 0.5
     return bool(np.allclose(found, saved, slack, slack))

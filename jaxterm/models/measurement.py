@@ -2,11 +2,12 @@
 
 Three operations make all of them from a model's curve, and a linear one stays linear under each:
 
-    mixed       m(x) -> sum over k of weights[i, k] m(x)[columns[i, k]]
-    beside      m(x), other(x) -> both, end to end
+    combine     m(x) -> sum over k of weights[i, k] m(x)[columns[i, k]]
+    stack       m(x), other(x) -> both, end to end
     expected    m(x) -> E[m(x_s) | x_0 = x] for several horizons s
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -39,22 +40,22 @@ class Measurement:
     def __call__(self, factors: Float[Array, "*batch d"]) -> Float[Array, "*batch n"]:
         raise NotImplementedError
 
-    def mixed(self, weights: Weights, columns: Columns) -> "Measurement":
-        return Curved(Partial(_mixed, self, weights, columns))
+    def combine(self, weights: Weights, columns: Columns) -> "Measurement":
+        return Nonlinear(Partial(_combined, self, weights, columns))
 
-    def beside(self, other: "Measurement") -> "Measurement":
-        return Curved(Partial(_beside, self, other))
+    def stack(self, other: "Measurement") -> "Measurement":
+        return Nonlinear(Partial(_stacked, self, other))
 
     def expected(self, horizons: Horizons) -> "Measurement":
         """The values at the first horizon, then those at the second, and so on."""
         mean, cov = horizons.shock
         points = normal_points(_POINTS_PER_HORIZON, mean.shape[1], len(mean))
         shocks = mean[:, None, :] + points @ jax.vmap(psd_root)(cov).mT
-        return Curved(Partial(_expected, self, horizons.transition, shocks))
+        return Nonlinear(Partial(_expected, self, horizons.transition, shocks))
 
 
 @pytree
-class Curved(Measurement):
+class Nonlinear(Measurement):
     function: Partial
     """Of one vector of factors."""
 
@@ -73,13 +74,13 @@ class Linear(Measurement):
         signal = factors @ self.loading.T
         return signal + jnp.broadcast_to(self.offset, signal.shape)
 
-    def mixed(self, weights: Weights, columns: Columns) -> "Linear":
+    def combine(self, weights: Weights, columns: Columns) -> "Linear":
         offset, loading = jnp.asarray(self.offset)[columns], jnp.asarray(self.loading)[columns]
         return Linear((weights * offset).sum(1), (weights[:, :, None] * loading).sum(1))
 
-    def beside(self, other: Measurement) -> Measurement:
+    def stack(self, other: Measurement) -> Measurement:
         if not isinstance(other, Linear):
-            return super().beside(other)
+            return super().stack(other)
         return jax.tree.map(lambda *x: jnp.concatenate(x), self, other)
 
     def expected(self, horizons: Horizons) -> "Linear":
@@ -87,15 +88,16 @@ class Linear(Measurement):
         return Linear(self(horizons.shock.mean).ravel(), loading.reshape(-1, loading.shape[2]))
 
 
-def last_factors(count: int, size: int) -> Linear:
-    return Linear(jnp.zeros(count), jnp.eye(size)[size - count :])
+def picked(places: Sequence[int], size: int) -> Linear:
+    """The factors at those places, among `size`."""
+    return Linear(jnp.zeros(len(places)), jnp.eye(size)[np.array(places, int)])
 
 
-def _mixed(inner: Measurement, weights: Weights, columns: Columns, x: Array) -> Array:
+def _combined(inner: Measurement, weights: Weights, columns: Columns, x: Array) -> Array:
     return (weights * inner(x)[columns]).sum(1)
 
 
-def _beside(first: Measurement, second: Measurement, x: Array) -> Array:
+def _stacked(first: Measurement, second: Measurement, x: Array) -> Array:
     return jnp.concatenate([first(x), second(x)])
 
 

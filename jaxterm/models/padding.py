@@ -4,13 +4,12 @@ A filter learns nothing from a blank date, so blank dates at the end change no r
 """
 
 from jaxterm.data.panel import YieldPanel
-from jaxterm.models.specification import Specification
+from jaxterm.models.base_model import BaseModel
 from jaxterm.numerics.compilation import shared_length
 
 
-def padded(model: Specification, panel: YieldPanel) -> YieldPanel:
+def padded(model: BaseModel, panel: YieldPanel) -> YieldPanel:
     """The panel with blank dates after its last, unless a user's own code would see them."""
-    readers = (getattr(type(model), name) for name in ("filter", "state_space", "derived"))
-    ours = all(getattr(x, "__module__", "").startswith("jaxterm.") for x in readers)
+    ours = not model.replaced_methods & {"filter", "state_space", "derived"}
     # A lone date off the grid takes its step from elsewhere than the gap to the next.
     return panel.lengthened(shared_length(len(panel))) if ours and len(panel) > 1 else panel

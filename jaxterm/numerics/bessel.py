@@ -6,26 +6,48 @@ expansion (DLMF 10.41.3) in powers of `1 / r`, which holds for a large order or 
 Both are plain arithmetic, so derivatives in both arguments come from autodiff.
 """
 
-from typing import Any
-
 import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
-from jaxtyping import Array, Float
+from jaxtyping import Array, ArrayLike, Float
 from numpy.polynomial import Polynomial
+
+from jaxterm.numerics.masks import masked_as_nan
 
 _SERIES_BELOW, _SERIES_TERMS, _DEBYE_TERMS = 20.0, 32, 10
 
 
-def log_bessel_i(order: Any, z: Any) -> Float[Array, "*shape"]:
-    """`log I_order(z)` for `order > -1` and `z > 0`."""
+def log_bessel_i(order: ArrayLike, z: ArrayLike) -> Float[Array, "*shape"]:
+    """The logarithm of the modified Bessel function of the first kind, `log I_order(z)`.
+
+    It does not overflow, and can be differentiated in both arguments.
+
+    Args:
+        order: Any real order above -1.
+        z: The argument, above zero.
+
+    Returns:
+        An array of the shape to which the arguments broadcast.
+    """
+    order, z = masked_as_nan((order, z))
     order, z = jnp.broadcast_arrays(jnp.asarray(order, float), jnp.asarray(z, float))
     return _scaled(order, z) + z + order * jnp.log(z / 2)
 
 
-def noncentral_chi2_log_density(x: Any, degrees: Any, noncentrality: Any) -> Float[Array, "*shape"]:
-    """The log-density at `x > 0`, for any positive degrees of freedom."""
-    x, degrees, noncentrality = jnp.broadcast_arrays(x, degrees, noncentrality)
+def noncentral_chi2_log_density(
+    x: ArrayLike, degrees: ArrayLike, noncentrality: ArrayLike
+) -> Float[Array, "*shape"]:
+    """The log-density of the non-central chi-square distribution.
+
+    Args:
+        x: Where to evaluate it, above zero.
+        degrees: The degrees of freedom, which may be any positive number.
+        noncentrality: The non-centrality. The mean is `degrees + noncentrality`.
+
+    Returns:
+        An array of the shape to which the arguments broadcast.
+    """
+    x, degrees, noncentrality = jnp.broadcast_arrays(*masked_as_nan((x, degrees, noncentrality)))
     log_half, root_count = jnp.log(x / 2), jnp.sqrt(noncentrality / 2)
     return log_poisson_gamma(log_half, degrees / 2, root_count) - jnp.log(x)
 
@@ -44,9 +66,8 @@ def _debye_polynomials() -> list[np.ndarray]:
     p, polynomials = Polynomial([0, 1]), [Polynomial([1])]
     for _ in range(_DEBYE_TERMS):
         last = polynomials[-1]
-        polynomials.append(
-            p**2 * (1 - p**2) * last.deriv() / 2 + ((1 - 5 * p**2) * last).integ() / 8
-        )
+        following = p**2 * (1 - p**2) * last.deriv() / 2 + ((1 - 5 * p**2) * last).integ() / 8
+        polynomials.append(following)
     return [u.coef[k::2] for k, u in enumerate(polynomials)]
 
 
@@ -54,6 +75,7 @@ _DEBYE = _debye_polynomials()
 
 
 def _scaled(q: Array, z: Array) -> Array:
+    """`S(q, z)` of the module's docstring."""
     near = q**2 + z**2 < _SERIES_BELOW**2
     quarter, series = jnp.where(near, z, 0.0) ** 2 / 4, jnp.ones_like(z)
     for k in range(_SERIES_TERMS, 0, -1):
@@ -63,7 +85,7 @@ def _scaled(q: Array, z: Array) -> Array:
     r = jnp.sqrt(q**2 + far**2)
     inverse, square, debye = 1 / r, (q / r) ** 2, jnp.zeros_like(r)
     for coefficients in reversed(_DEBYE):
-        term: Any = 0.0
+        term: Array | float = 0.0
         for coefficient in coefficients[::-1]:
             term = term * square + coefficient
         debye = debye * inverse + term

@@ -1,4 +1,4 @@
-"""The moments of a normal vector whose entries are raised to a floor.
+"""The moments of a normal vector with some entries censored at zero.
 
 For one entry, `E max(x, 0) = s g(m / s)` with `g(z) = z Phi(z) + phi(z)`. A product of two is
 integrated over the first, given which the second is normal again.
@@ -15,7 +15,7 @@ _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(96)
 def censored_moments(
     mean: Float[np.ndarray, " d"], cov: Float[np.ndarray, "d d"], positive: Bool[np.ndarray, " d"]
 ) -> tuple[Float[np.ndarray, " d"], Float[np.ndarray, "d d"]]:
-    """The mean and covariance once the `positive` entries are raised to zero."""
+    """The mean and covariance once each `positive` entry `x` becomes `max(x, 0)`."""
     sd = np.sqrt(np.maximum(np.diag(cov), 0))
     cut = positive & (mean < _REACH * sd)
     raised, result = np.where(cut, _mean_above_zero(mean, sd), mean), np.array(cov)

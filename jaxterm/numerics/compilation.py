@@ -1,5 +1,6 @@
 """Fewer and quicker compilations. Users wait for the compiler far longer than for the filters."""
 
+import os
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -16,17 +17,25 @@ _LEVEL = "xla_backend_optimization_level"
 
 
 def compiled(function: Callable | None = None, *, once: bool = False, **options: Any) -> Any:
-    """`jax.jit` for a whole program, which is never called under `jit`. `once` if it is brief."""
+    """`jax.jit` with options that compile faster, for a function that is never called under `jit`.
+
+    `once=True` optimises even less, which suits a program that runs only briefly.
+    """
     if function is None:
         return partial(compiled, once=once, **options)
     return jax.jit(function, compiler_options=options_for(once), **options)
 
 
 def options_for(once: bool) -> dict[str, Any]:
+    if not once and _LEVEL in os.environ.get("XLA_FLAGS", ""):  # The user's own level wins.
+        return dict(_QUICKER)
     return _QUICKER | {_LEVEL: 0 if once else 1}
 
 
 def shared_length(count: int) -> int:
-    """The next of 128, 256, 384, 512, 768, 1024, 1536 and so on, in finer steps once long."""
+    """The length to pad `count` to, so that series of similar lengths share one compilation.
+
+    It is the next of 128, 256, 384, 512, 768, 1024, 1536 and so on, in finer steps once long.
+    """
     step = max(_SHORTEST, 1 << max((count - 1).bit_length() - (5 if count > _LONG else 2), 0))
     return -(-count // step) * step

@@ -5,24 +5,27 @@ a product is a broadcast, a multiplication and a sum, and a factorisation is an 
 elimination. The factorisations accept singular matrices, and their tolerances are relative.
 """
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 SMALL = 8
 """The largest state that takes the single-kernel path."""
+MEDIUM = 16
+"""The same with few series, which need no factorisation: the longest sum in a fused product."""
 
 _PIVOT_ROUNDINGS = 16
 _SQUARINGS = 24
 
 
 def matvec(a: Float[Array, "m n"], x: Float[Array, " n"]) -> Float[Array, " m"]:
-    return a @ x if a.shape[1] > SMALL else (a * x[None, :]).sum(1)
+    return a @ x if a.shape[1] > MEDIUM else (a * x[None, :]).sum(1)
 
 
 def matmul(a: Float[Array, "m n"], b: Float[Array, "n p"]) -> Float[Array, "m p"]:
-    return a @ b if a.shape[1] > SMALL else (a[:, :, None] * b[None, :, :]).sum(1)
+    return a @ b if a.shape[1] > MEDIUM else (a[:, :, None] * b[None, :, :]).sum(1)
 
 
 def outer(x: Float[Array, "*batch m"], y: Float[Array, "*batch n"]) -> Float[Array, "*batch m n"]:
@@ -35,8 +38,11 @@ def sandwich(a: Float[Array, "m n"], cov: Float[Array, "n n"]) -> Float[Array, "
     return (product + product.T) / 2
 
 
-def psd_root(cov: Float[Array, "d d"]) -> Float[Array, "d d"]:
-    """The lower Cholesky factor of a semi-definite matrix, with a zero column per null pivot."""
+def psd_root(cov: Float[Array, "d d"], unroll: bool = True) -> Float[Array, "d d"]:
+    """The lower Cholesky factor of a semi-definite matrix, with a zero column per null pivot.
+
+    Without `unroll` it compiles sooner and runs slower.
+    """
     index, variances = jnp.arange(len(cov)), jnp.diagonal(cov)
 
     def eliminate(rest: Array, j: Int[Array, ""]) -> tuple[Array, Array]:
@@ -46,7 +52,7 @@ def psd_root(cov: Float[Array, "d d"]) -> Float[Array, "d d"]:
         column = jnp.where(usable & (index >= j) & (column**2 <= 2 * variances), column, 0.0)
         return rest - outer(column, column), column
 
-    return lax.scan(eliminate, cov, index, unroll=len(cov) <= SMALL)[1].T
+    return lax.scan(eliminate, cov, index, unroll=unroll and len(cov) <= SMALL)[1].T
 
 
 def psd_solve(cov: Float[Array, "d d"], rhs: Float[Array, "d p"]) -> Float[Array, "d p"]:
@@ -73,7 +79,18 @@ def exponential(a: Float[Array, "d d"]) -> Float[Array, "d d"]:
     return eye + lax.fori_loop(0, _SQUARINGS, lambda _, e: 2 * e + matmul(e, e), excess)
 
 
-def on_symmetric(a: Float[Array, "d d"], b: Float[Array, "d d"]) -> Float[Array, "m m"]:
+@jax.custom_batching.custom_vmap
+def anywhere_in_batch(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+    """Under `vmap`, one flag for all. A `cond` on flags that differ would run both branches."""
+    return flag
+
+
+@anywhere_in_batch.def_vmap
+def _anywhere_in_batch_vmap(size: int, batched: list[bool], flags: Array) -> tuple[Array, bool]:
+    return anywhere_in_batch(flags.any()), False
+
+
+def _on_symmetric(a: Float[Array, "d d"], b: Float[Array, "d d"]) -> Float[Array, "m m"]:
     """The matrix of `S -> a S b'`, from and to the lower triangle, for a symmetric `S`."""
     rows, columns = np.tril_indices(len(a))
     direct = a[rows][:, rows] * b[columns][:, columns]
@@ -82,13 +99,8 @@ def on_symmetric(a: Float[Array, "d d"], b: Float[Array, "d d"]) -> Float[Array,
 
 def lyapunov_operator(a: Float[Array, "d d"]) -> Float[Array, "m m"]:
     """The matrix of `S -> S - a S a'`."""
-    product = on_symmetric(a, a)
+    product = _on_symmetric(a, a)
     return jnp.eye(len(product)) - product
-
-
-def continuous_lyapunov_operator(k: Float[Array, "d d"]) -> Float[Array, "m m"]:
-    """The matrix of `S -> k S + S k'`."""
-    return on_symmetric(k, jnp.eye(len(k))) + on_symmetric(jnp.eye(len(k)), k)
 
 
 def stationary_cov(a: Float[Array, "d d"], shock_cov: Float[Array, "d d"]) -> Float[Array, "d d"]:
@@ -98,7 +110,8 @@ def stationary_cov(a: Float[Array, "d d"], shock_cov: Float[Array, "d d"]) -> Fl
 
 def limiting_cov(k: Float[Array, "d d"], shock_cov: Float[Array, "d d"]) -> Float[Array, "d d"]:
     """The solution of `k S + S k' = shock_cov`."""
-    return _solve_symmetric(continuous_lyapunov_operator(k), shock_cov)
+    eye = jnp.eye(len(k))
+    return _solve_symmetric(_on_symmetric(k, eye) + _on_symmetric(eye, k), shock_cov)
 
 
 def _solve_symmetric(operator: Float[Array, "m m"], rhs: Float[Array, "d d"]) -> Array:

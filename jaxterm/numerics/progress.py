@@ -7,7 +7,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def progress_bar(title: str, total: int, show: bool | None) -> Iterator[Callable[..., None]]:
-    """Gives a function that advances the bar and may lengthen it. None shows it on a terminal."""
+    """Yield a function `advance(done, more=0)`, where `more` adds to the bar's total.
+
+    With `show=None`, the bar is shown only on a terminal.
+    """
     if not (sys.stderr.isatty() if show is None else show):
         yield lambda done, more=0: None
         return

@@ -21,7 +21,7 @@ def first_terms(counts: Float[np.ndarray, " n"]) -> Float[np.ndarray, "n S"]:
 def on_nodes(
     weights: Float[np.ndarray, "n S"],
 ) -> tuple[Int[np.ndarray, " m"], Float[np.ndarray, "n m"]]:
-    """The nodes, and their weights in sums that would weigh every term. The last may pass `S`."""
+    """Turn weights on all `S` terms into nodes and weights on those. The last may pass `S`."""
     nodes, basis = _interpolation(weights.shape[1])
     weights = weights @ basis
     return nodes[weights.any(0)], weights[:, weights.any(0)]
@@ -37,7 +37,6 @@ def _interpolation(count: int) -> tuple[Int[np.ndarray, " m"], Float[np.ndarray,
     basis = np.zeros((count, len(nodes)))
     for i in range(2 * _SIDE):
         others = nodes[first[:, None] + np.delete(np.arange(2 * _SIDE), i)]
-        basis[terms, first + i] = (
-            (terms[:, None] - others) / (nodes[first + i, None] - others)
-        ).prod(1)
+        ratios = (terms[:, None] - others) / (nodes[first + i, None] - others)
+        basis[terms, first + i] = ratios.prod(1)
     return nodes, basis

@@ -5,14 +5,16 @@ Arguments broadcast against each other, and an invalid one gives NaN.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import lax
-from jaxtyping import Array, Bool, Float, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, Bool, Float, PRNGKeyArray
 
 from jaxterm.numerics.linalg import psd_root
+
+Propose = Callable[[Float[Array, "3 *size"]], tuple[Float[Array, "*size"], Bool[Array, "*size"]]]
+"""From three uniform numbers for each entry: a proposal, and whether it is accepted."""
 
 # Every sampler accepts over a third of its proposals, so valid arguments never use these up.
 _MOST_ROUNDS = 200
@@ -23,7 +25,7 @@ def normals(key: PRNGKeyArray, count: int, width: int) -> Float[Array, "count wi
     return lax.map(lambda own: jax.random.normal(own, (count,)), jax.random.split(key, width)).T
 
 
-def log_gamma(key: PRNGKeyArray, shape: Any) -> Float[Array, "*size"]:
+def log_gamma(key: PRNGKeyArray, shape: ArrayLike) -> Float[Array, "*size"]:
     """The logarithm of a Gamma(shape, 1) variate, which for a tiny shape would underflow.
 
     Marsaglia and Tsang (2000), with `Gamma(a) = Gamma(a + 1) U^(1/a)` for shapes under one.
@@ -39,22 +41,22 @@ def log_gamma(key: PRNGKeyArray, shape: Any) -> Float[Array, "*size"]:
         accept = jnp.log(u[1]) < x**2 / 2 + d * (log_v - w * (3 + w * (3 + w)))
         return jnp.log(d) + log_v + jnp.where(boosted, jnp.log(u[2]) / shape, 0.0), accept
 
-    return _until_accepted(key, propose, 3, shape.shape)
+    return _until_accepted(key, propose, shape.shape)
 
 
-def gamma(key: PRNGKeyArray, shape: Any, rate: Any = 1.0) -> Float[Array, "*size"]:
+def gamma(key: PRNGKeyArray, shape: ArrayLike, rate: ArrayLike = 1.0) -> Float[Array, "*size"]:
     shape, rate = jnp.broadcast_arrays(shape, rate)
     return jnp.exp(log_gamma(key, shape)) / rate
 
 
-def truncated_gamma(key: PRNGKeyArray, shape: Any, rate: Any) -> Float[Array, "*size"]:
+def truncated_gamma(key: PRNGKeyArray, shape: ArrayLike, rate: ArrayLike) -> Float[Array, "*size"]:
     """A Gamma(shape, rate) variate given that it is below one. The rate may be zero."""
     shape, rate = jnp.broadcast_arrays(jnp.asarray(shape, float), rate)
     return _log_concave(key, shape, 2 * rate, jnp.zeros_like(shape), top=0.0)
 
 
 def generalized_inverse_gaussian(
-    key: PRNGKeyArray, p: Any, a: Any, b: Any
+    key: PRNGKeyArray, p: ArrayLike, a: ArrayLike, b: ArrayLike
 ) -> Float[Array, "*size"]:
     """A variate with density proportional to `x^(p-1) exp(-(a x + b / x) / 2)`."""
     p, a, b = jnp.broadcast_arrays(jnp.asarray(p, float), a, b)
@@ -67,9 +69,9 @@ def truncated_normal(key: PRNGKeyArray, mean: Array, sd: Array) -> Float[Array, 
 
 
 def inverse_wishart(
-    key: PRNGKeyArray, degrees: Any, scale: Float[Array, "d d"]
+    key: PRNGKeyArray, degrees: ArrayLike, scale: Float[Array, "d d"]
 ) -> Float[Array, "d d"]:
-    """By Bartlett's decomposition."""
+    """An inverse Wishart variate, by Bartlett's decomposition."""
     size, (chi_key, normal_key) = len(scale), jax.random.split(key)
     diagonal = jnp.sqrt(gamma(chi_key, (degrees - jnp.arange(size)) / 2, 0.5))
     bartlett = jnp.tril(jax.random.normal(normal_key, scale.shape), -1) + jnp.diag(diagonal)
@@ -117,21 +119,16 @@ def _log_concave(key: PRNGKeyArray, p: Array, a: Array, b: Array, top: float) ->
         envelope = jnp.select(pieces, [falls[0] + depth, falls[1] + depth], 0.0)
         return jnp.exp(mode + t), (mode + t <= top) & (jnp.log(u[2]) < envelope - fall(t))
 
-    return _until_accepted(key, propose, 3, p.shape)
+    return _until_accepted(key, propose, p.shape)
 
 
-def _until_accepted(
-    key: PRNGKeyArray,
-    propose: Callable[[Array], tuple[Float[Array, "*size"], Bool[Array, "*size"]]],
-    uniforms: int,
-    size: tuple[int, ...],
-) -> Float[Array, "*size"]:
-    """The first accepted proposal for each entry. `propose` takes that many uniform arrays."""
+def _until_accepted(key: PRNGKeyArray, propose: Propose, size: tuple[int, ...]) -> Array:
+    """The first accepted proposal for each entry of an array of shape `size`."""
 
     def again(state: tuple[Array, Array]) -> tuple[Array, Array]:
         rounds, kept = state
         least = jnp.finfo(kept.dtype).tiny
-        u = jax.random.uniform(jax.random.fold_in(key, rounds), (uniforms, *size), minval=least)
+        u = jax.random.uniform(jax.random.fold_in(key, rounds), (3, *size), minval=least)
         value, accept = propose(u)
         return rounds + 1, jnp.where(jnp.isnan(kept) & accept, value, kept)
 

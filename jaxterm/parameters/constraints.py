@@ -1,7 +1,7 @@
 """Constraints: smooth maps from unconstrained coordinates onto a parameter's range.
 
 A parameter's coordinates are an array of its own shape, of which only the `free` entries count.
-So each coordinate belongs to one entry, and a summary can mark the entry whose coordinate ran off.
+So each coordinate belongs to one entry, and a summary can mark the entry that reached a bound.
 """
 
 from dataclasses import dataclass, field
@@ -23,15 +23,20 @@ Mapped = tuple[Float[Array, "*shape"], Float[Array, "..."]]
 
 
 class Constraint:
-    """The base of all constraints. `pinned` marks the entries that are fixed, at `pins`."""
+    """The base of all constraints.
+
+    The user may fix entries. `pinned` is the mask of those entries, and `pins` holds their values.
+    """
 
     expected: ClassVar[str] = "finite"
     entrywise: ClassVar[bool] = True
     """Whether some entries may be fixed while others are estimated."""
     guard: ClassVar[bool] = False
     """Whether the bounds are a safeguard, as opposed to the edge of what is possible."""
+    bound_is_ordinary: ClassVar[bool] = False
+    """Whether an estimate on the bound is a usual finding, which needs no warning."""
     folded: ClassVar[bool] = False
-    """Whether the bound lies at coordinate zero, where the map folds back."""
+    """Whether the map is even, like `abs`, so that the bound lies at coordinate zero."""
 
     def distinct(self, shape: tuple[int, ...]) -> Mask:
         """The entries that are neither copies of others nor constant."""
@@ -42,6 +47,7 @@ class Constraint:
         return self.distinct(pinned.shape) & ~pinned
 
     def forward(self, z: Float[Array, "*shape"], pins: Array, pinned: Mask) -> Mapped:
+        """The value at the coordinates `z`, and the log-determinant of the Jacobian."""
         raise NotImplementedError
 
     def inverse(self, value: Values, pinned: Mask) -> Values:
@@ -49,17 +55,21 @@ class Constraint:
         raise NotImplementedError
 
     def allows(self, value: Values) -> bool:
-        """Whether the value has a meaning. Orderings and safeguards bind only in estimation."""
+        """Whether the value is valid. Orderings and safeguards bind only in estimation."""
         return True
 
     def is_principal(self, z: Float[np.ndarray, "N free"]) -> Bool[np.ndarray, " N"]:
-        """Of all coordinates that give one value, whether these are what `inverse` gives."""
-        return np.all((z >= 0) | (not self.folded), axis=1)
+        """For each row, whether `inverse` would give it, of all coordinates with the same value."""
+        return np.all(z >= 0, axis=1) if self.folded else np.ones(len(z), bool)
 
 
 @dataclass(frozen=True)
 class Real(Constraint):
-    """Any number. `scale` is its typical size."""
+    """The constraint of a parameter that may be any real number.
+
+    Args:
+        scale: The parameter's typical size, in its own units. The search moves `value / scale`.
+    """
 
     scale: float = 1.0
 
@@ -72,10 +82,13 @@ class Real(Constraint):
 
 @dataclass(frozen=True)
 class NonNegative(Constraint):
-    """Zero or more, for a standard deviation that may vanish.
+    """The constraint of a parameter that is zero or more, such as a deviation that may vanish.
 
     The map `scale * |sinh(z)|` is logarithmic well above `scale`. A density that depends on the
     square is smooth across `z = 0`, so the bound is reached as fast as any interior maximum.
+
+    Args:
+        scale: The size, in the parameter's own units, below which the map is nearly linear.
     """
 
     scale: float = 1.0
@@ -95,7 +108,17 @@ class NonNegative(Constraint):
 
 @dataclass(frozen=True)
 class Interval(Constraint):
-    """Between `low` and `high`, which may be infinite. `order` sorts the entries of a vector."""
+    """The constraint of a parameter that lies strictly between two bounds.
+
+    Args:
+        low: The lower bound, which must be finite.
+        high: The upper bound, which may be infinite.
+        order: `"increasing"` or `"decreasing"` keeps a vector's entries sorted during estimation.
+
+    Raises:
+        InputError: If `low` is not finite and below `high`, `order` is unknown, or a decreasing
+            interval has no finite `high`.
+    """
 
     low: float = 0.0
     high: float = np.inf
@@ -116,20 +139,20 @@ class Interval(Constraint):
     def forward(self, z: Array, pins: Array, pinned: Mask) -> Mapped:
         if self.order is None:
             return toward(z, self.low, self.high)
-        last, entries = jnp.asarray(self._ends()[0]), []
+        last, values, log_slopes = jnp.asarray(self._ends()[0]), [], []
         for i in range(len(z)):
-            value, log_slope = toward(z[i], last, self._ceiling(i, pins, pinned))
+            value, log_slope = toward(z[i], last, self._limit(i, pins, pinned))
             last = pins[i] if pinned[i] else value
-            entries.append((last, log_slope))
-        values, log_slopes = zip(*entries, strict=True)
+            values.append(last)
+            log_slopes.append(log_slope)
         return jnp.stack(values), jnp.stack(log_slopes)
 
     def inverse(self, value: Values, pinned: Mask) -> Values:
         if self.order is None:
             return coordinate_toward(value, self.low, self.high)
         previous = [self._ends()[0], *value[:-1]]
-        ceilings = [self._ceiling(i, value, pinned) for i in range(len(value))]
-        return np.array(list(map(coordinate_toward, value, previous, ceilings)))
+        limits = [self._limit(i, value, pinned) for i in range(len(value))]
+        return np.array(list(map(coordinate_toward, value, previous, limits)))
 
     def allows(self, value: Values) -> bool:
         return not np.any((value <= self.low) | (value >= self.high))
@@ -137,7 +160,7 @@ class Interval(Constraint):
     def _ends(self) -> tuple[float, float]:
         return (self.low, self.high) if self.order == "increasing" else (self.high, self.low)
 
-    def _ceiling(self, i: int, pins: Array | Values, pinned: Mask) -> Array | float:
+    def _limit(self, i: int, pins: Array | Values, pinned: Mask) -> Array | float:
         """How far entry `i` may go: to the next fixed entry, or to the end of the interval."""
         later = np.flatnonzero(pinned[i + 1 :])
         return pins[i + 1 + later[0]] if len(later) else self._ends()[1]
@@ -145,7 +168,7 @@ class Interval(Constraint):
 
 @dataclass(frozen=True)
 class Positive(Interval):
-    """Above zero."""
+    """The constraint of a parameter above zero, which is estimated as its logarithm."""
 
     low: float = field(default=0.0, init=False, repr=False)
     high: float = field(default=np.inf, init=False, repr=False)
@@ -154,7 +177,11 @@ class Positive(Interval):
 
 @dataclass(frozen=True)
 class Simplex(Constraint):
-    """Weights that sum to one, each at least `least`."""
+    """The constraint of a vector of weights that sum to one.
+
+    Args:
+        least: The smallest weight that estimation allows, as a guard against empty components.
+    """
 
     least: float = 0.0
     expected = "non-negative and sum to one"
@@ -178,7 +205,7 @@ class Simplex(Constraint):
 
 
 def toward(z: Array, start: Array | float, end: Array | float) -> Mapped:
-    """The point a logistic fraction of the way to `end`, or `exp(z)` on if there is no end."""
+    """Map `z` into the interval from `start` to `end`: logistically, or by `exp` if unbounded."""
     if isinstance(end, float) and end == np.inf:
         return start + jnp.exp(z), z
     # Stopping short of the ends keeps a saturated value inside the open interval after rounding.

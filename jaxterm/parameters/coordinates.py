@@ -1,4 +1,4 @@
-"""The public face of a parameter space."""
+"""Unconstrained coordinates of a model's parameters, for users' own optimisers and samplers."""
 
 import jax
 import numpy as np
@@ -26,21 +26,21 @@ class FreeCoordinates:
         return self._space.size
 
     def to_params(self, z: Coordinates) -> Params:
+        """The parameters, by name, at the coordinates `z` of shape (size,)."""
         return _constrain(self._space, self._checked(z))[0]
 
     def log_prior(self, z: Coordinates) -> Float[Array, ""]:
         """The priors' log-density as a density of `z`, so with the Jacobian, up to a constant."""
-        return _weighed(self._space, self._checked(z))[1]
+        return _with_prior(self._space, self._checked(z))[1]
 
     def to_free(self, params: Params) -> Float[np.ndarray, " p"]:
         """The inverse of `to_params`, for concrete values. Fixed entries are ignored."""
         space = self._space
-        declared = {slot.name: slot.parameter for slot in space.slots}
-        require_known("params", params, declared)
+        require_known("params", params, space.declared)
         if not is_concrete(params, space):
             raise InputError("to_free takes concrete values. Call it outside jit, grad and vmap.")
         held = {slot.name: space.pins[slot.name] for slot in space.slots if slot.pinned.all()}
-        params = checked_params({**params, **held}, declared)
+        params = checked_params({**params, **held}, space.declared)
         z = space.unconstrain(params)
         for name, value in space.values_at(z).items():
             given = np.asarray(params[name])
@@ -59,4 +59,4 @@ class FreeCoordinates:
         return z
 
 
-_constrain, _weighed = jax.jit(Space.constrain), jax.jit(Space.weighed)
+_constrain, _with_prior = jax.jit(Space.constrain), jax.jit(Space.constrain_with_prior)

@@ -9,6 +9,7 @@ from jaxtyping import Array
 
 from jaxterm.errors import InputError
 from jaxterm.numerics.arrays import as_floats, is_concrete
+from jaxterm.numerics.masks import masked_as_nan
 from jaxterm.parameters.constraints import Constraint, Real
 from jaxterm.parameters.priors import Prior
 
@@ -18,11 +19,25 @@ Params = dict[str, Any]
 
 @dataclass(frozen=True)
 class Parameter:
-    """One named array of a model.
+    """The declaration of one named array of a model: its shape, its range and its prior.
 
-    `fixed` holds values that are not estimated, with NaN at the entries that are. `labels` name the
-    entries of a vector. `relative_to` maps the parameters declared earlier to a `(shift, scale)`,
-    and the constraint then applies to `(value - shift) / scale`, which can straighten a ridge.
+    Args:
+        shape: The array's shape. By default a scalar; a whole number gives a vector.
+        constraint: Its range, such as `jt.Positive()`. By default any real number.
+        prior: A distribution such as `jt.Normal(0, 1)`, or a function from the value to a
+            log-density. Only samplers need it.
+        fixed: Values that are not estimated, with NaN at the entries that are.
+        labels: Names for the entries of a vector, to show in summaries.
+        relative_to: A function from the parameters declared earlier to a `(shift, scale)`. The
+            constraint then applies to `(value - shift) / scale`, which can straighten a ridge.
+
+    Raises:
+        InputError: If `constraint` is not an instance of a constraint.
+
+    Examples:
+        >>> sd = jt.Parameter(2, jt.Positive(), jt.LogNormal(0.01, 1), labels=("short", "long"))
+        >>> sd.shape, sd.constraint
+        ((2,), Positive())
     """
 
     shape: tuple[int, ...] = ()
@@ -42,7 +57,8 @@ class Parameter:
 
     def pins(self) -> np.ndarray:
         """The fixed values, with NaN at the entries that are estimated."""
-        return np.full(self.shape, np.nan if self.fixed is None else self.fixed, float)
+        fixed = np.nan if self.fixed is None else masked_as_nan(self.fixed)
+        return np.full(self.shape, fixed, float)
 
 
 def require_known(what: str, given: object, declared: Collection[str]) -> None:
@@ -56,7 +72,7 @@ def require_known(what: str, given: object, declared: Collection[str]) -> None:
             )
 
 
-def shaped(what: str, value: Any, shape: tuple[int, ...]) -> Any:
+def shaped(what: str, value: object, shape: tuple[int, ...]) -> Any:
     """`value` as floats of the declared shape. A single number stands for every entry."""
     array = as_floats(what, value)
     if array.shape == shape:
@@ -83,5 +99,6 @@ def checked_params(params: Params, declared: Mapping[str, Parameter]) -> Params:
 
 
 def require_allowed(what: str, value: np.ndarray, parameter: Parameter) -> None:
+    """Refuse a value that is not finite or is outside the parameter's range."""
     if not (np.isfinite(value).all() and parameter.constraint.allows(value)):
         raise InputError(f"{what} must be {parameter.constraint.expected}, got {value.tolist()}.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array
 from scipy.linalg import solve_discrete_lyapunov
 
 from jaxterm.numerics.arrays import ROUNDING, is_covariance
@@ -15,7 +15,10 @@ from jaxterm.parameters.constraints import Constraint, Mapped, Mask, Simplex, Va
 
 @dataclass(frozen=True)
 class Correlation(Constraint):
-    """A correlation matrix, from partial correlations `tanh(z)` (Lewandowski et al. 2009)."""
+    """The constraint of a correlation matrix.
+
+    It is built from partial correlations `tanh(z)` (Lewandowski et al. 2009).
+    """
 
     expected = "a correlation matrix"
     entrywise = False
@@ -45,7 +48,7 @@ class Correlation(Constraint):
 
 @dataclass(frozen=True)
 class Covariance(Constraint):
-    """A covariance matrix, from log standard deviations and partial correlations."""
+    """The constraint of a covariance matrix, built from log deviations and partial correlations."""
 
     expected = "a covariance matrix"
     entrywise = False
@@ -71,7 +74,7 @@ class Covariance(Constraint):
 
 @dataclass(frozen=True)
 class Stationary(Constraint):
-    """A matrix with all eigenvalues inside the unit circle.
+    """The constraint of a transition matrix, whose eigenvalues all lie inside the unit circle.
 
     For any `B`, take `L L' = I + B B'` and `A = B L^-1`. Then `S = L L'` solves `S = A S A' + I`,
     so `A` is stationary, and each stationary `A` comes from one `B`. With `B = sinh(z)`, the
@@ -84,8 +87,9 @@ class Stationary(Constraint):
     def forward(self, z: Array, pins: Array, pinned: Mask) -> Mapped:
         size, b = len(z), jnp.sinh(z)
         root = psd_root(jnp.eye(size) + b @ b.T)
-        a = _divide_by_lower(b, root)
-        log_volume = _log_det_on_symmetric(a) - size * jnp.log(jnp.diagonal(root)).sum()
+        a = jax.scipy.linalg.solve_triangular(root, b.T, lower=True, trans="T").T
+        log_det = jnp.linalg.slogdet(lyapunov_operator(a))[1]
+        log_volume = log_det - size * jnp.log(jnp.diagonal(root)).sum()
         return a, log_volume + jnp.log(jnp.cosh(z)).sum()
 
     def inverse(self, value: Values, pinned: Mask) -> Values:
@@ -99,7 +103,7 @@ class Stationary(Constraint):
 
 @dataclass(frozen=True)
 class Stable(Constraint):
-    """A matrix of mean reversion, whose eigenvalues all have a positive real part.
+    """The constraint of a mean-reversion matrix, whose eigenvalues all have a positive real part.
 
     It is the Cayley transform `K = (I - A) (I + A)^-1` of a stationary `A`.
     """
@@ -143,12 +147,3 @@ class Stochastic(Constraint):
 
     def allows(self, value: Values) -> bool:
         return value.ndim == 2 and all(map(Simplex().allows, value))
-
-
-def _divide_by_lower(b: Float[Array, "d d"], root: Float[Array, "d d"]) -> Float[Array, "d d"]:
-    return jax.scipy.linalg.solve_triangular(root, b.T, lower=True, trans="T").T
-
-
-def _log_det_on_symmetric(a: Float[Array, "d d"]) -> Float[Array, ""]:
-    """The log-determinant of `S -> S - A S A'` as a map of symmetric matrices."""
-    return jnp.linalg.slogdet(lyapunov_operator(a))[1]

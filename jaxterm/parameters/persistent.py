@@ -1,6 +1,6 @@
 """A stationary transition matrix, in coordinates that are nearly linear.
 
-Those of `Stationary` all bend as a root nears one, along a curve that NUTS cannot keep. Here
+The coordinates of `Stationary` curve as a root nears one, too sharply for NUTS to follow. Here
 
     I - 10 step z = A exp(step g(A)),        g = width log(1 + memory / usual),
 
@@ -10,7 +10,7 @@ At its edge `g` grows without limit, smoothly even where roots meet, so every `z
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
@@ -32,14 +32,14 @@ _DOUBLINGS, _BISECTIONS = 42, 56
 
 @dataclass(frozen=True)
 class Persistent(Stationary):
-    """For a period of `step` years, and states of like size once divided by their `units`."""
+    """`Stationary` for a period of `step` years, and states whose sizes are as `units`."""
 
     step: float
     units: tuple[float, ...] = (1.0,)
 
     @property
     def scales(self) -> Float[np.ndarray, "d d"]:
-        """Of the matrix's entries. Their product is one."""
+        """The scale of each entry of the matrix. Their product is one."""
         return np.divide.outer(self.units, self.units)
 
     def forward(self, z: Array, pins: Array, pinned: Mask) -> Mapped:
@@ -69,13 +69,13 @@ class Persistent(Stationary):
         return (eye - a * np.exp(self.step * g)) / (_UNIT * self.step)
 
 
-def _shrinkage(memory: Array, library: Any) -> Array:
-    """The second term keeps roots away from one by more than rounding error."""
+def _shrinkage(memory: Array, library: ModuleType) -> Array:
+    """`g` above. Its second term keeps roots away from one by more than rounding error."""
     return _WIDTH * (library.log1p(memory / _USUAL) + memory / (1e4 * _USUAL))
 
 
 def _sum_of_squares(a: Float[Array, "d d"]) -> Float[Array, ""]:
-    """Of all powers, by doubling. It is not finite if the matrix is explosive."""
+    """The sum of the squared norms of all powers of `a`. It is not finite if `a` is explosive."""
 
     def double(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
         power, total = carry

@@ -1,6 +1,6 @@
-"""Prior laws. Each is a hashable function from a value on its natural scale to a log-density.
+"""Prior distributions. Each is a hashable function from a parameter's value to a log-density.
 
-Arguments may be numbers or arrays that broadcast against the parameter. A prior is cut to the
+Arguments may be numbers or arrays that broadcast against the parameter. A prior is truncated to the
 parameter's constraint, so constants of normalisation are left out where they are awkward.
 """
 
@@ -21,10 +21,15 @@ from jaxterm.numerics.linalg import psd_root, psd_solve
 Prior = Callable[[Array], Float[Array, "..."]]
 """Returns a log-density for each entry, or one for the whole value."""
 
+Numbers = Any
+"""A number or an array of numbers when passed in, and a float or nested tuples once stored."""
+
 _SIGNED = ("mean", "low", "high")
 
 
-class _Law:
+class _Distribution:
+    """A prior whose arguments are validated, and stored as tuples so that it can be hashed."""
+
     def __post_init__(self) -> None:
         for field in fields(self):  # type: ignore[arg-type]
             name = f"{type(self).__name__}'s {field.name}"
@@ -43,22 +48,38 @@ def _nested_tuples(value: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Normal(_Law):
-    """The normal law. On a positive parameter it is cut at zero."""
+class Normal(_Distribution):
+    """The normal prior. It is truncated to the parameter's range.
 
-    mean: Any
-    sd: Any
+    Args:
+        mean: The mean, in the parameter's units. Like `sd`, it may be an array.
+        sd: The standard deviation.
+
+    Raises:
+        InputError: If an argument is not finite, or `sd` is not positive.
+    """
+
+    mean: Numbers
+    sd: Numbers
 
     def __call__(self, x: Array) -> Array:
         return stats.norm.logpdf(x, *self.arguments())
 
 
 @dataclass(frozen=True)
-class LogNormal(_Law):
-    """The law whose logarithm is normal, centred on `log(median)` with deviation `log_sd`."""
+class LogNormal(_Distribution):
+    """The prior of a positive parameter whose logarithm is normal.
 
-    median: Any
-    log_sd: Any
+    Args:
+        median: The parameter's median, in its own units. Like `log_sd`, it may be an array.
+        log_sd: The standard deviation of its logarithm.
+
+    Raises:
+        InputError: If an argument is not positive and finite.
+    """
+
+    median: Numbers
+    log_sd: Numbers
 
     def __call__(self, x: Array) -> Array:
         median, log_sd = self.arguments()
@@ -66,11 +87,19 @@ class LogNormal(_Law):
 
 
 @dataclass(frozen=True)
-class Gamma(_Law):
-    """The gamma law, with mean `shape / rate`."""
+class Gamma(_Distribution):
+    """The gamma prior, with mean `shape / rate`.
 
-    shape: Any
-    rate: Any
+    Args:
+        shape: The shape. Like `rate`, it may be an array.
+        rate: The rate, which is one over the scale.
+
+    Raises:
+        InputError: If an argument is not positive and finite.
+    """
+
+    shape: Numbers
+    rate: Numbers
 
     def __call__(self, x: Array) -> Array:
         shape, rate = self.arguments()
@@ -78,22 +107,40 @@ class Gamma(_Law):
 
 
 @dataclass(frozen=True)
-class InverseGamma(_Law):
-    """The law of `scale / Gamma(shape, 1)`."""
+class InverseGamma(_Distribution):
+    """The inverse gamma prior: the distribution of `scale / Gamma(shape, 1)`.
 
-    shape: Any
-    scale: Any
+    Args:
+        shape: The shape. Like `scale`, it may be an array.
+        scale: The scale, in the parameter's units. The mean is `scale / (shape - 1)`.
+
+    Raises:
+        InputError: If an argument is not positive and finite.
+    """
+
+    shape: Numbers
+    scale: Numbers
 
     def __call__(self, x: Array) -> Array:
         return Gamma(self.shape, self.scale)(1 / x) - 2 * jnp.log(x)
 
 
 @dataclass(frozen=True)
-class Beta(_Law):
-    """The beta law, stretched to run from `low` to `high`."""
+class Beta(_Distribution):
+    """The beta prior, stretched to run from `low` to `high`.
 
-    a: Any
-    b: Any
+    Args:
+        a: The first shape. The mean lies `a / (a + b)` of the way from `low` to `high`.
+        b: The second shape.
+        low: The lower end of the range.
+        high: The upper end of the range.
+
+    Raises:
+        InputError: If an argument is not finite, or a shape is not positive.
+    """
+
+    a: Numbers
+    b: Numbers
     low: Any = 0.0
     high: Any = 1.0
 
@@ -103,31 +150,53 @@ class Beta(_Law):
 
 
 @dataclass(frozen=True)
-class Dirichlet(_Law):
-    """The Dirichlet law of weights."""
+class Dirichlet(_Distribution):
+    """The Dirichlet prior of weights that sum to one.
 
-    concentration: Any
+    Args:
+        concentration: One number for all weights, or one for each. 1 is uniform.
+
+    Raises:
+        InputError: If a concentration is not positive and finite.
+    """
+
+    concentration: Numbers
 
     def __call__(self, x: Array) -> Array:
         return ((self.arguments()[0] - 1) * jnp.log(x)).sum()
 
 
 @dataclass(frozen=True)
-class LKJ(_Law):
-    """A law of correlation matrices: uniform for `shape` 1, closer to the identity above that."""
+class LKJ(_Distribution):
+    """The prior of a correlation matrix whose density is proportional to `det^(shape - 1)`.
 
-    shape: Any
+    Args:
+        shape: 1 is uniform, and larger values keep the matrix closer to the identity.
+
+    Raises:
+        InputError: If `shape` is not positive and finite.
+    """
+
+    shape: Numbers
 
     def __call__(self, x: Array) -> Array:
         return (self.shape - 1) * _log_det(x)
 
 
 @dataclass(frozen=True)
-class InverseWishart(_Law):
-    """The law of a covariance matrix with mean `scale / (degrees - size - 1)`."""
+class InverseWishart(_Distribution):
+    """The inverse Wishart prior of a covariance matrix, with mean `scale / (degrees - size - 1)`.
 
-    degrees: Any
-    scale: Any
+    Args:
+        degrees: The degrees of freedom, above the matrix's size less one.
+        scale: The scale, a covariance matrix.
+
+    Raises:
+        InputError: If `scale` is not a covariance matrix, or `degrees` is too small.
+    """
+
+    degrees: Numbers
+    scale: Numbers
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -141,15 +210,17 @@ class InverseWishart(_Law):
 
     def __call__(self, x: Array) -> Array:
         degrees, scale = self.arguments()
-        return (
-            -((degrees + len(x) + 1) * _log_det(x) + jnp.trace(psd_solve(x, jnp.asarray(scale))))
-            / 2
-        )
+        trace = jnp.trace(psd_solve(x, jnp.asarray(scale)))
+        return -((degrees + len(x) + 1) * _log_det(x) + trace) / 2
 
 
 @dataclass(frozen=True)
 class OnVariance:
-    """The prior of a standard deviation whose square has the law `prior`."""
+    """The prior of a standard deviation, given as a prior of its square.
+
+    Args:
+        prior: The prior of the variance, such as `jt.InverseGamma(2, 1e-6)`.
+    """
 
     prior: Prior
 
@@ -157,10 +228,7 @@ class OnVariance:
         return self.prior(x**2) + jnp.log(2 * x)
 
 
-_BUILT_IN = {
-    law.__name__: law
-    for law in (Normal, LogNormal, Gamma, InverseGamma, Beta, Dirichlet, LKJ, InverseWishart)
-}
+_BUILT_IN: dict[str, Any] = {law.__name__: law for law in _Distribution.__subclasses__()}
 
 
 def to_plain(prior: Any) -> dict[str, Any] | None:
@@ -175,6 +243,7 @@ def to_plain(prior: Any) -> dict[str, Any] | None:
 
 
 def from_plain(saved: dict[str, Any]) -> Prior:
+    """The prior that `to_plain` saved."""
     if saved["class"] == OnVariance.__name__:
         return OnVariance(from_plain(saved["options"]["prior"]))
     return _BUILT_IN[saved["class"]](**saved["options"])

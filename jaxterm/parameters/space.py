@@ -1,8 +1,7 @@
 """The map between declared parameters and one flat vector of unconstrained coordinates."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,18 +11,20 @@ from jaxtyping import Array, Float
 
 from jaxterm.errors import InputError
 from jaxterm.numerics.compilation import compiled
+from jaxterm.numerics.trees import pytree
 from jaxterm.parameters.constraints import Mask
 from jaxterm.parameters.declaration import Parameter, Params, require_allowed, require_known, shaped
 from jaxterm.parameters.priors import Prior
 
 Coordinates = Float[np.ndarray | Array, " p"]
-Penalty = Callable[[Params], Float[Array, ""]]
-"""A hashable function that is taken off the log-prior, and off a log-likelihood to maximise."""
 
 
 @dataclass(frozen=True)
 class Slot:
-    """A declaration without its fixed values, which are data and so cause no recompilation."""
+    """One parameter's place in a `Space`: its name, its declaration and which entries are fixed.
+
+    The fixed values are kept in the `Space`, as data, so that changing them needs no compilation.
+    """
 
     name: str
     parameter: Parameter
@@ -31,10 +32,12 @@ class Slot:
 
     @property
     def pinned(self) -> Mask:
+        """The mask of the entries that are fixed."""
         return np.array(self.pinned_entries).reshape(self.parameter.shape)
 
     @property
     def free(self) -> Mask:
+        """The mask of the entries that have a coordinate."""
         return np.asarray(self.parameter.constraint.free(self.pinned))
 
     def prior_at(self, value: Array) -> Float[Array, "..."]:
@@ -59,16 +62,17 @@ class Slot:
         return terms
 
 
-@jax.tree_util.register_dataclass
-@dataclass(frozen=True)
+@pytree
 class Space:
-    """Declared parameters, some of whose entries are pinned to given values."""
+    """All parameters of a model, and the map to them from a vector `z` of free coordinates."""
 
     slots: tuple[Slot, ...] = field(metadata={"static": True})
     pins: Params
-    frames: dict[str, Partial] = field(default_factory=dict)
-    """Stand-ins for `relative_to` that carry data. A vector's scale may be lower triangular."""
-    penalty: Penalty | None = field(default=None, metadata={"static": True})
+    """The values of the fixed entries, with zero at the others."""
+    standardisers: dict[str, Partial] = field(default_factory=dict)
+    """Replacements for `relative_to` that hold data. A vector's scale may be lower triangular."""
+    penalty: Partial | None = None
+    """A function of the parameters, taken off the log-prior and off a likelihood to maximise."""
 
     @classmethod
     def of(
@@ -77,6 +81,7 @@ class Space:
         fixed: Params | None = None,
         priors: Mapping[str, Prior] | None = None,
     ) -> "Space":
+        """The space of the `declared` parameters, with the user's `fixed` values and `priors`."""
         require_known("parameters", declared, declared)
         fixed, priors = {} if fixed is None else fixed, {} if priors is None else priors
         require_known("fixed", fixed, declared)
@@ -85,7 +90,7 @@ class Space:
         for name, parameter in declared.items():
             if not isinstance(parameter, Parameter):
                 raise InputError(f"{name} must be declared as a jt.Parameter, got {parameter!r}.")
-            values = _pins(name, parameter, fixed.get(name, np.nan))
+            values = _fixed_values(name, parameter, fixed.get(name, np.nan))
             bare = replace(parameter, fixed=None, prior=priors.get(name, parameter.prior))
             slots.append(Slot(name, bare, tuple(~np.isnan(values.ravel()))))
             pins[name] = np.nan_to_num(values)
@@ -95,6 +100,11 @@ class Space:
     def size(self) -> int:
         return sum(int(slot.free.sum()) for slot in self.slots)
 
+    @property
+    def declared(self) -> dict[str, Parameter]:
+        """The declarations by name, without their fixed values."""
+        return {slot.name: slot.parameter for slot in self.slots}
+
     def slot(self, name: str) -> Slot:
         return next(slot for slot in self.slots if slot.name == name)
 
@@ -102,39 +112,44 @@ class Space:
         """The parameters at `z` as NumPy arrays, in one compiled call."""
         return jax.tree.map(np.asarray, _constrain(self, z)[0])
 
+    def spans(self) -> Iterator[tuple[Slot, slice]]:
+        """Each parameter, with the part of `z` that holds its coordinates."""
+        end = 0
+        for slot in self.slots:
+            start, end = end, end + int(slot.free.sum())
+            yield slot, slice(start, end)
+
     def entries(self) -> Iterator[tuple[Slot, tuple[int, ...]]]:
         """The entry to which each coordinate belongs."""
         for slot in self.slots:
             yield from ((slot, tuple(index)) for index in np.argwhere(slot.free))
 
+    def folded_coordinates(self) -> Mask:
+        """The mask of the coordinates whose constraint is even in them, as `NonNegative` is."""
+        return np.array([slot.parameter.constraint.folded for slot, _ in self.entries()], bool)
+
     def constrain(self, z: Coordinates) -> tuple[Params, Float[Array, ""]]:
         """The parameters at `z`, and the log-determinant of the map there."""
-        params, log_volume, used = {}, jnp.zeros(()), 0
-        for slot in self.slots:
-            free, pins = slot.free, self.pins[slot.name]
+        params, log_volume = {}, jnp.zeros(())
+        for slot, span in self.spans():
+            free, pins, forward = slot.free, self.pins[slot.name], slot.parameter.constraint.forward
             if not free.any():
                 params[slot.name] = pins if slot.pinned.all() else _constant(slot, pins)
                 continue
-            own = jnp.asarray(z)[used : (used := used + int(free.sum()))]
+            own = jnp.asarray(z)[span]
             # A gather is cheaper to compile than the scatter that `at[].set` would be.
             own = own if free.all() else jnp.where(free.ravel(), own[free.cumsum() - 1], 0.0)
-            value, terms = slot.parameter.constraint.forward(
-                own.reshape(free.shape), pins, slot.pinned
-            )
-            if frame := self.frames.get(slot.name, slot.parameter.relative_to):
-                shift, scale = frame(params)
-                if np.ndim(scale) > value.ndim:
-                    value, terms = (
-                        shift + jnp.asarray(scale) @ value,
-                        terms + jnp.log(jnp.diag(scale)),
-                    )
-                else:
-                    value, terms = shift + scale * value, terms + jnp.log(scale)
+            value, terms = forward(own.reshape(free.shape), pins, slot.pinned)
+            if standardiser := self.standardisers.get(slot.name, slot.parameter.relative_to):
+                shift, scale = standardiser(params)
+                triangular = np.ndim(scale) > value.ndim
+                value = shift + (jnp.asarray(scale) @ value if triangular else scale * value)
+                terms = terms + jnp.log(jnp.diag(scale) if triangular else scale)
             params[slot.name] = jnp.where(slot.pinned, pins, value) if slot.pinned.any() else value
             log_volume += _total(terms, free)
         return params, log_volume
 
-    def weighed(self, z: Coordinates) -> tuple[Params, Float[Array, ""]]:
+    def constrain_with_prior(self, z: Coordinates) -> tuple[Params, Float[Array, ""]]:
         """The parameters at `z`, and the log-density that the priors give those coordinates."""
         params, log_volume = self.constrain(z)
         return params, self.log_prior(params) + log_volume
@@ -145,10 +160,9 @@ class Space:
         return params, -self.penalty(params) if self.penalty else 0.0
 
     def is_principal(self, z: Float[np.ndarray, "N p"]) -> np.ndarray:
-        """For each row, whether `unconstrain` would give it back. Some constraints fold."""
-        parts = np.split(z, np.cumsum([slot.free.sum() for slot in self.slots])[:-1], axis=1)
-        pairs = zip(self.slots, parts, strict=True)
-        return np.all([slot.parameter.constraint.is_principal(x) for slot, x in pairs], axis=0)
+        """For each row, whether `unconstrain` would give it back. Some maps are many-to-one."""
+        each = [slot.parameter.constraint.is_principal(z[:, span]) for slot, span in self.spans()]
+        return np.all(each, axis=0)
 
     def unconstrain(self, params: Params) -> Float[np.ndarray, " p"]:
         """The coordinates of `params`, moved into range. Absent names get coordinate zero."""
@@ -160,8 +174,8 @@ class Space:
                 continue
             given = shaped(slot.name, params.get(slot.name, 0.0), parameter.shape)
             value = known[slot.name] = np.where(slot.pinned, self.pins[slot.name], given)
-            if frame := self.frames.get(slot.name, parameter.relative_to):
-                shift, scale = frame(self._completed(known, np.concatenate(parts)))
+            if standardiser := self.standardisers.get(slot.name, parameter.relative_to):
+                shift, scale = standardiser(self._completed(known, np.concatenate(parts)))
                 value = _unscaled(value - np.asarray(shift), np.asarray(scale), slot.free)
             if slot.free.any():
                 coordinates = parameter.constraint.inverse(value, slot.pinned)
@@ -205,10 +219,11 @@ def _unscaled(value: np.ndarray, scale: np.ndarray, free: Mask) -> np.ndarray:
 
 
 def _constant(slot: Slot, pins: Array) -> Array:
+    """The value of a parameter whose constraint leaves no freedom, such as a single weight."""
     return slot.parameter.constraint.forward(jnp.zeros_like(pins), pins, slot.pinned)[0]
 
 
-def _pins(name: str, parameter: Parameter, fixed: Any) -> np.ndarray:
+def _fixed_values(name: str, parameter: Parameter, fixed: object) -> np.ndarray:
     """The user's fixed values laid over the model's own, with NaN at the entries to estimate."""
     asked = np.asarray(shaped(f"fixed[{name!r}]", fixed, parameter.shape))
     values = np.where(np.isnan(asked), parameter.pins(), asked)

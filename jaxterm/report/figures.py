@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BLUE, GREY, ORANGE = "#1f5fa8", "0.35", "#d9541e"
+BAND: dict[str, Any] = {"quantiles": (0.05, 0.95), "parameter_uncertainty": True}
 
 _LEGEND_LETTERS = 75
 # Names from a user's file are text, never formulas.
@@ -52,6 +53,11 @@ def panels(figure: "Figure", titles: list[str], unit: str) -> list["Axes"]:
     return made
 
 
+def drawable(frame: pd.DataFrame) -> pd.DataFrame:
+    """Matplotlib has no axis of periods, so each is dated by its start."""
+    return frame.to_timestamp() if isinstance(frame.index, pd.PeriodIndex) else frame
+
+
 def banded(axes: "Axes", frame: pd.DataFrame, name: str, scale: float = 100) -> None:
     mean, low, high = (scale * frame[statistic, name] for statistic in ("mean", "5%", "95%"))
     axes.plot(mean, color=BLUE, label="mean")
@@ -63,5 +69,6 @@ def fanned(axes: "Axes", fan: pd.DataFrame, name: str) -> None:
     axes.plot(fan["50%", name], color=BLUE, label="median")
     for low, high, opacity in ((25, 75, 0.35), (5, 95, 0.15)):
         edges, band = (fan[f"{low}%", name], fan[f"{high}%", name]), f"{high - low}% band"
-        band += f": {fan.attrs['band']}" * (low == 5)
+        if low == 5:
+            band += f": {fan.attrs['band']}"
         axes.fill_between(fan.index, *edges, color=BLUE, alpha=opacity, lw=0, label=band)

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from jaxterm.api.fit import Fit
-from jaxterm.api.posterior import Posterior
-from jaxterm.api.results import Result
 from jaxterm.data.display import Table, paragraphs
-from jaxterm.data.files import replacing, require_writable
 from jaxterm.errors import InputError
-from jaxterm.report import answers
+from jaxterm.io.files import replacing, require_writable
+from jaxterm.report import headlines, state_space
 from jaxterm.report.estimates import estimates
-from jaxterm.report.plots import PLOTS, by_method, plot
+from jaxterm.report.plots import by_method, plot, plots_of
+from jaxterm.results.fit import Fit
+from jaxterm.results.posterior import Posterior
+from jaxterm.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,29 +39,48 @@ tbody th { text-align: left; vertical-align: top; font-weight: normal; }
 
 
 def write_report(result: Result, path: str | Path) -> None:
-    """Write one HTML page: the latest curve, premia and forecasts, then estimates and plots."""
-    if not isinstance(result, Result) or not isinstance(result._estimate, Fit | Posterior):
+    """Write one self-contained HTML page about a result, in percent.
+
+    It gives the latest curve, premia and forecasts, and then the estimates and more plots.
+
+    Args:
+        result: A result of `jt.fit` or `jt.sample`.
+        path: The file. It is replaced only once the new one is whole.
+
+    Raises:
+        InputError: If the file cannot be written.
+    """
+    if not isinstance(result, Result) or not isinstance(result._original, Fit | Posterior):
         raise InputError(f"A report needs a fit or a posterior, got {type(result).__name__}.")
     require_writable(path)
-    panel, estimate = result.panel, result._estimate
-    ahead, later = answers.horizons(panel)[-1], [x for x in PLOTS if PLOTS[x].applies(result)]
-    opening = {
-        "curve": (answers.latest_curve, None),
-        "term-premium": (answers.latest_split, answers.split_maturities(panel)),
-        "forecast": (answers.forecasts, answers.forecast_maturities(panel)),
-    }
+    panel, estimate = result.panel, result._original
+    plots = {kind: x for kind, x in plots_of(result).items() if x.applies(result)}
+    opening: dict[str, tuple[Callable | None, Any]]
+    if result.model.describes_rates:
+        ahead, head = headlines.horizons(panel)[-1], [headlines.source(panel), str(panel)]
+        opening = {
+            "curve": (headlines.latest_curve, None),
+            "term-premium": (headlines.latest_split, headlines.split_maturities(panel)),
+            "forecast": (headlines.forecasts, headlines.forecast_maturities(panel)),
+        }
+    else:
+        ahead, head = 12, [str(panel)]
+        opening = {"fit": (None, None), "forecast": (state_space.forecasts, None)}
+        if panel.inputs.shape[1]:  # A forecast needs their future values.
+            del plots["forecast"]
     body = []
     for kind, (table, maturities) in opening.items():
-        if kind in later:
-            body += [
-                _section(kind, table, result),
-                _section(kind, plot, result, kind, maturities, ahead),
-            ]
-    facts = [f"Estimated on {estimate.panel}"] * (estimate is not result) + estimate._facts()
+        if kind in plots:
+            body += [_section(plots[kind].title, table, result)] if table else []
+            body.append(_section(plots[kind].title, plot, result, kind, maturities, ahead))
+    facts = estimate._facts()
+    if estimate is not result:
+        facts.insert(0, f"Estimated on {estimate.panel}")
     body += [estimates(estimate).as_html("h2"), *paragraphs(facts, ())]
-    body += [*(table.as_html("h2") for table in result._pricing_tables()), "<h2>More plots</h2>"]
-    body += [_section(x, plot, result, x, None, ahead) for x in later if x not in opening]
-    _write(path, [str(result.model), answers.source(panel), str(panel)], estimate.warnings, body)
+    body += [*(table.as_html("h2") for table in result._error_tables()), "<h2>More plots</h2>"]
+    for kind in (kind for kind in plots if kind not in opening):
+        body.append(_section(plots[kind].title, plot, result, kind, None, ahead))
+    _write(path, [str(result.model), *head], estimate.warnings, body)
 
 
 def write_premia(
@@ -89,13 +108,13 @@ def _write(path: str | Path, head: list[str], warnings: Iterable[str], body: lis
         scratch.write_text("\n".join(page), encoding="utf-8")
 
 
-def _section(kind: str, make: Callable[..., "Table | Figure"], *arguments: Any) -> str:
+def _section(title: str, make: Callable[..., "Table | Figure"], *arguments: Any) -> str:
     """One part that fails should not cost the rest, nor go missing unremarked."""
     try:
         made = make(*arguments)
     except InputError as error:
-        return paragraphs((), [f"{PLOTS[kind].title} is left out. {error}"])[0]
-    return made.as_html("h2") if isinstance(made, Table) else _image(PLOTS[kind].title, made)
+        return paragraphs((), [f"{title} is left out. {error}"])[0]
+    return made.as_html("h2") if isinstance(made, Table) else _image(title, made)
 
 
 def _image(title: str, figure: "Figure") -> str:

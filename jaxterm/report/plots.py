@@ -1,51 +1,88 @@
 """Figures of a result, with rates in percent and errors in basis points."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from jaxterm.analysis import curves
-from jaxterm.analysis.beliefs import has_no_filter
-from jaxterm.api.posterior import Posterior
-from jaxterm.api.results import Result
+from jaxterm.analysis.history import on_one_date
+from jaxterm.data.arguments import Maturities
 from jaxterm.data.maturities import as_maturities, label
 from jaxterm.errors import InputError, require_choice
-from jaxterm.models.gaussian_affine import GaussianAffine
-from jaxterm.models.one_series import SeriesModel, require_curve
+from jaxterm.models.curve_model import require_curve
 from jaxterm.parameters.labels import entry_draws, entry_labels
 from jaxterm.parameters.space import Space
-from jaxterm.report.figures import BLUE, GREY, ORANGE, banded, fanned, panels, titled
+from jaxterm.report import state_space
+from jaxterm.report.figures import (
+    BAND,
+    BLUE,
+    GREY,
+    ORANGE,
+    banded,
+    drawable,
+    fanned,
+    panels,
+    titled,
+)
+from jaxterm.results.posterior import Posterior
+from jaxterm.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_BAND: dict[str, Any] = {"quantiles": (0.05, 0.95), "parameter_uncertainty": True}
 _MOST_TRACES, _FINE, _COARSE = 12, 120, 20
 _ABOUT = np.linspace(0.5, 1.5, _FINE)
 
 
-def plot(result: Result, kind: str = "fit", maturities: Any = None, steps: int = 12) -> "Figure":
-    """A matplotlib figure of a fit or a posterior.
+def plot(
+    result: Result, kind: str = "fit", maturities: Maturities | None = None, steps: int = 12
+) -> "Figure":
+    """Draw a fit or a posterior, with rates in percent and errors in basis points.
 
-    `kind` is "fit", "curve", "factors", "loadings", "residuals", "forecast", "term-premium",
-    "shadow-rate", "regimes", "macro", "traces", "outlier-weights" or "jumps". `maturities` default
-    to the shortest, 2Y and 10Y, and `steps` is the length of a forecast.
+    A `StateSpaceModel` is drawn in its data's units. Its kinds are `"fit"`, `"states"`,
+    `"residuals"`, `"forecast"`, `"regimes"` and `"traces"`, and `maturities` takes the names of its
+    series.
+
+    Args:
+        result: A result of `jt.fit` or `jt.sample`.
+        kind: `"fit"`, `"curve"`, `"factors"`, `"loadings"`, `"residuals"`, `"forecast"`,
+            `"term-premium"`, `"shadow-rate"`, `"regimes"` or `"macro"`. A posterior also has
+            `"traces"`, `"outlier-weights"` and `"jumps"`.
+        maturities: Years, or labels such as `"10Y"`. By default the shortest, 2Y and 10Y.
+        steps: The number of dates in a forecast.
+
+    Returns:
+        A matplotlib figure, which a notebook shows and `savefig` writes.
+
+    Raises:
+        InputError: If the result has nothing of that kind.
+
+    Examples:
+        >>> panel = jt.example_yields().select(start="1985", maturities=["3M", 1, 5, 10])
+        >>> jt.plot(jt.fit(jt.Vasicek(1), panel, starts=1), "curve").savefig("curve.png")
     """
     if not isinstance(result, Result):
         raise InputError(
             f"plot takes a result of jt.fit or jt.sample, got {type(result).__name__}."
         )
-    require_choice("kind", kind, PLOTS)
-    shown = usual_maturities(result.panel.labels)
-    if maturities is not None:
+    require_choice("kind", kind, plots := plots_of(result))
+    if not result.model.describes_rates:
+        shown = list(result._estimated.series(maturities))[: state_space.MOST_PANELS]
+    elif maturities is None:
+        shown = usual_maturities(result.panel.labels)
+    else:
         shown = list(map(label, as_maturities(maturities)))
-    title, draw, _ = PLOTS[kind]
+    title, draw, _ = plots[kind]
     with titled(title) as figure:
         draw(figure, result, shown, steps)
     return figure
+
+
+def plots_of(result: Result) -> dict[str, "Plot"]:
+    return PLOTS if result.model.describes_rates else STATE_SPACE_PLOTS
 
 
 def usual_maturities(labels: tuple[str, ...]) -> list[str]:
@@ -80,7 +117,7 @@ def _fit(figure: "Figure", result: Result, shown: list[str], steps: int) -> None
 
 
 def _factors(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
-    frame = result.factors(**_BAND)
+    frame = result.factors(**BAND)
     names = list(frame["mean"])
     for axes, name in zip(panels(figure, names, "percent"), names, strict=True):
         plain = "variance" in name or name in result.panel.macro
@@ -100,12 +137,12 @@ def _across(figure: "Figure", result: Result) -> tuple["Axes", np.ndarray]:
 def _curve(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
     (axes, years), observed = _across(figure, result), result.panel.to_frame().dropna(how="all")
     row = result.panel.dates.get_loc(date := observed.index[-1])
-    fitted = 100 * result._across(curves.yields, years, row)
+    fitted = 100 * on_one_date(result._estimated, curves.yields, years, row)
     axes.plot(result.panel.maturities, observed.loc[date], "o", color="0.5", label="observed")
     axes.plot(years, fitted, color=ORANGE, lw=1.5, label="fitted")
     if result.model.arbitrage_free:
         some = years[np.unique(np.linspace(0, len(years) - 1, _COARSE).astype(int))]
-        expected = 100 * result._across(curves.expected_rates, some, row)
+        expected = 100 * on_one_date(result._estimated, curves.expected_rates, some, row)
         axes.plot(some, expected, "--", color=BLUE, lw=1.5, label="average expected short rate")
     axes.set(title=f"{date:%Y-%m-%d}", ylabel="percent")
 
@@ -129,7 +166,7 @@ def _residuals(figure: "Figure", result: Result, shown: list[str], steps: int) -
 
 
 def _forecast(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
-    maturities = None if isinstance(result.model, SeriesModel) else shown
+    maturities = shown if result.model.has_curve else None
     fan = result.forecast(steps, maturities, parameter_uncertainty=True).mul(100)
     for axes, name in zip(panels(figure, shown, "percent"), shown, strict=True):
         _observed(axes, result, name, last=max(4 * steps, 24))
@@ -145,7 +182,7 @@ def _macro(figure: "Figure", result: Result, shown: list[str], steps: int) -> No
 
 
 def _shadow_rate(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
-    frame, shortest = result.shadow_rate(**_BAND), result.panel.labels[0]
+    frame, shortest = result.shadow_rate(**BAND), result.panel.labels[0]
     (axes,) = panels(figure, [f"Under the {frame.columns.names[1]}"], "percent")
     axes.plot(
         result.panel.to_frame()[shortest].dropna(), color="0.6", lw=2, label=f"{shortest} yield"
@@ -155,14 +192,14 @@ def _shadow_rate(figure: "Figure", result: Result, shown: list[str], steps: int)
 
 
 def _regimes(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
-    shares = result.regime_probabilities().iloc[:, 1:]
+    shares = drawable(result.regime_probabilities()).iloc[:, 1:]
     for axes, name in zip(panels(figure, list(shares), "probability"), shares, strict=True):
         axes.fill_between(shares.index, shares[name], color=BLUE, alpha=0.6, lw=0, step="mid")
         axes.set_ylim(0, 1)
 
 
 def _term_premium(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
-    frame = result.term_premium(shown, **_BAND)
+    frame = result.term_premium(shown, **BAND)
     for axes, name in zip(panels(figure, shown, "percent"), shown, strict=True):
         banded(axes, frame, name)
         # With zero in view, a constant premium looks constant and not like its rounding error.
@@ -184,7 +221,7 @@ def _traces(figure: "Figure", result: Result, shown: list[str], steps: int) -> N
         axes = figure.add_subplot(rows, 2, i + 1, title=name)
         for chain, draws in enumerate(entry_draws(arrays, entries[name])):
             axes.plot(draws, lw=0.4, alpha=0.7, label=f"chain {chain}")
-        axes.set_xlabel("draw" * (i >= len(names) - 2))
+        axes.set_xlabel("draw" if i >= len(names) - 2 else "")
 
 
 def _outlier_weights(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
@@ -210,7 +247,7 @@ def _posterior(result: Result) -> Posterior:
 
 
 def has_curve(result: Result) -> bool:
-    return not isinstance(result.model, SeriesModel)
+    return result.model.has_curve
 
 
 def _has_latent(name: str) -> Callable[[Result], bool]:
@@ -219,9 +256,9 @@ def _has_latent(name: str) -> Callable[[Result], bool]:
 
 def _has_regimes(result: Result) -> bool:
     model = result.model
-    if not has_curve(result) or has_no_filter(model):
+    if not has_curve(result) or not model.has_likelihood:
         return False
-    params = {name: value[0] for name, value in result._members().items()}
+    params = result._estimated.first_draw
     return len(model.dynamics(params, result.panel.usual_step).shock.as_mixture().means) > 1
 
 
@@ -235,11 +272,11 @@ PLOTS = {
     "curve": Plot("The latest curve", _curve, has_curve),
     "term-premium": Plot("Term premium", _term_premium, lambda x: x.model.arbitrage_free),
     "forecast": Plot("Forecast", _forecast),
-    "macro": Plot("Forecast of the macro series", _macro, lambda x: bool(x.panel.indicators)),
+    "macro": Plot(
+        "Forecast of the macro series", _macro, lambda x: not x.panel.macro.columns.empty
+    ),
     "shadow-rate": Plot(
-        "Shadow rate",
-        _shadow_rate,
-        lambda x: isinstance(x.model, GaussianAffine) and x.model.lower_bound is not None,
+        "Shadow rate", _shadow_rate, lambda x: has_curve(x) and x.model.short_rate_bound is not None
     ),
     "regimes": Plot("Probability of each regime but the calmest", _regimes, _has_regimes),
     "fit": Plot("Observed and fitted yields", _fit, has_curve),
@@ -253,4 +290,17 @@ PLOTS = {
     ),
     "outlier-weights": Plot("Outlier weights", _outlier_weights, _has_latent("weight")),
     "jumps": Plot("Jump probabilities", _jumps, _has_latent("jump")),
+}
+STATE_SPACE_PLOTS = {
+    "fit": Plot("Observed values and their smoothed signal", state_space.draw_fit),
+    "forecast": Plot("Forecast", state_space.draw_forecast),
+    "states": Plot("Smoothed states", state_space.draw_states),
+    "factors": Plot("Smoothed states", state_space.draw_states, lambda _: False),
+    "regimes": Plot(
+        "Probability of each component but the first",
+        _regimes,
+        lambda x: x._estimated.filtered_states("filtered").shares is not None,
+    ),
+    "residuals": Plot("Standardised one-step errors", state_space.draw_errors),
+    "traces": PLOTS["traces"],
 }

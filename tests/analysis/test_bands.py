@@ -17,7 +17,7 @@ def fit():
 
 
 def test_the_plausible_parameters_have_the_standard_errors(fit):
-    points = fit._counterpart._members()
+    points = fit._estimated.for_bands(True).draws
     checked = 0
     for name, error in fit.std_errors.items():
         # Where an error is small, the map from the coordinates is nearly linear.

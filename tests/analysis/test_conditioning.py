@@ -5,10 +5,9 @@ import pandas as pd
 import pytest
 
 import jaxterm as jt
-from jaxterm.api.results import Applied
 from tests import oracles
 from tests.analysis.test_results import known
-from tests.cases import AFFINE, MATURITIES, REGIMES, WITH_MACRO, quietly
+from tests.cases import AFFINE, MATURITIES, REGIMES, WITH_MACRO, at_values, quietly
 
 NAN = np.nan
 
@@ -21,7 +20,7 @@ def affine(model, params, last=None, macro=False):
     panel = model.simulate(1, params, panel)[1]
     if last is not None:
         panel = panel.with_yields(np.vstack([panel.yields[:-3], [last] * 3]))
-    return Applied(model, panel, {name: np.asarray(x, float)[None] for name, x in params.items()})
+    return at_values(model, panel, params)
 
 
 @pytest.fixture(scope="module")
@@ -121,7 +120,7 @@ def test_paths_keep_to_the_bound_and_to_positive_factors():
     cir = affine(jt.CIR(2), params | {"risk_price": [-0.1, 0], "noise_sd": 5e-4})
     low = cir.fitted("3M").iloc[-1, 0] * np.linspace(0.9, 0.3, 12)
     factors = cir.scenarios(0, 500, 12, of="factors", given={"3M": low})
-    offset, loading = cir.model.pricing({k: x[0] for k, x in cir._params.items()}, np.array([0.25]))
+    offset, loading = cir.model.pricing(cir._estimated.first_draw, np.array([0.25]))
     np.testing.assert_allclose(
         (factors @ np.asarray(loading[0])) + offset[0], np.tile(low, 500), atol=1e-6
     )

@@ -5,7 +5,8 @@ import pytest
 import QuantLib as ql
 
 import jaxterm as jt
-from jaxterm.api.results import Applied
+from jaxterm.analysis.estimated_model import EstimatedModel
+from jaxterm.results.result import Applied
 from tests.analysis.test_results import known
 
 
@@ -13,9 +14,9 @@ from tests.analysis.test_results import known
 def test_a_bond_that_pays_the_par_yield_is_worth_its_face_in_quantlib(coupons):
     # Without noise the factors are known, so the yields are those of one curve.
     rough = known("afns")
-    sharp = rough._members() | {"noise_sd": 1e-3 * rough._members()["noise_sd"]}
+    sharp = rough._estimated.draws | {"noise_sd": 1e-3 * rough._estimated.draws["noise_sd"]}
     result, today, count = (
-        Applied(rough.model, rough.panel, sharp),
+        Applied(EstimatedModel(rough.model, rough.panel, sharp)),
         ql.Date(15, 1, 2020),
         ql.SimpleDayCounter(),
     )

@@ -7,7 +7,7 @@ from statsmodels.tsa.vector_ar.var_model import VARProcess
 import jaxterm as jt
 from tests.analysis.test_conditioning import NOT_GAUSSIAN, affine
 from tests.analysis.test_results import known
-from tests.cases import AFFINE, CASES, WITH_MACRO
+from tests.cases import AFFINE, CASES, WITH_MACRO, simulated
 
 
 @pytest.mark.parametrize("order", [[0, 1, 2, 3], [3, 1, 0, 2]])
@@ -58,3 +58,11 @@ def test_at_the_bound_a_response_is_the_change_in_the_mean_of_simulated_yields()
 def test_an_unknown_order_is_refused():
     with pytest.raises(jt.InputError, match="level, slope, curvature"):
         known("afns").impulse_responses(order=["slope", "twist"])
+
+
+def test_with_every_parameter_fixed_a_band_has_no_width():
+    model, params, _, panel = simulated("vasicek")
+    fit = jt.fit(model, panel, fixed=params)
+    found = fit.impulse_responses(3, quantiles=(0.05, 0.95))
+    np.testing.assert_allclose(found["5%"], found["95%"])
+    np.testing.assert_allclose(found["mean"], fit.impulse_responses(3))

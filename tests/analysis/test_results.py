@@ -6,14 +6,13 @@ from scipy import stats
 from statsmodels.tsa.stattools import acf
 
 import jaxterm as jt
-from jaxterm.api.results import Applied
-from tests.cases import CASES, MATURITIES, simulated
+from tests.cases import CASES, MATURITIES, at_values, simulated
 
 
 def known(name, dates=300, panel=None):
     """A result whose parameters are the true ones."""
     model, params, _, own = simulated(name, dates)
-    return Applied(model, own if panel is None else panel, {k: x[None] for k, x in params.items()})
+    return at_values(model, own if panel is None else panel, params)
 
 
 def test_factor_bands_cover_the_true_factors():
@@ -64,7 +63,7 @@ def test_forecast_intervals_cover_as_often_as_they_say(name):
     blank, ranks = jt.YieldPanel.empty(23, MATURITIES), []
     past = jt.YieldPanel.empty(20, MATURITIES)
     for y in jt.replicate(lambda key: model.simulate(key, params, blank)[1].yields, 0, 300):
-        result = Applied(model, past.with_yields(y[:20]), {k: x[None] for k, x in params.items()})
+        result = at_values(model, past.with_yields(y[:20]), params)
         fan = result.forecast(3, quantiles=(0.05, 0.25, 0.75, 0.95), paths=640, key=len(ranks))
         ranks.append((fan.iloc[-1].xs("1Y", level=1).iloc[2:] < y[-1, 1]).sum())
     expected = 300 * np.array([0.05, 0.2, 0.5, 0.2, 0.05])

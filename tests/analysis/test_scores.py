@@ -1,4 +1,4 @@
-"""Log scores and bands against each model's exact predictive law, and the test of a difference."""
+"""Log scores and bands against each model's exact predictive law."""
 
 import itertools
 
@@ -6,10 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.special import logsumexp
-from statsmodels.tsa.stattools import diebold_mariano_test
 
 import jaxterm as jt
-from jaxterm.analysis.random_walk import diebold_mariano
 from tests.cases import AFFINE, CASES, MATURITIES, REGIMES
 
 
@@ -79,12 +77,3 @@ def test_cir_is_scored_by_its_skewed_law_and_not_by_its_filters():
         rows["log_score"], np.log(masses @ laws.pdf(rows["observed"])), atol=0.15
     )
     np.testing.assert_allclose(rows["probability"], masses @ laws.cdf(rows["observed"]), atol=0.015)
-
-
-def test_the_diebold_mariano_test_is_that_of_statsmodels():
-    errors = np.random.default_rng(0).normal(size=(2, 90)) * [[1.3], [1]]
-    theirs = diebold_mariano_test(np.zeros(90), *errors, lags=10, harvey_adj=True, horizon=6)
-    np.testing.assert_allclose(
-        diebold_mariano(errors[0] ** 2 - errors[1] ** 2, 6), (theirs.statistic, theirs.pvalue)
-    )
-    assert np.isnan(diebold_mariano(errors[0, :10], 6)).all()

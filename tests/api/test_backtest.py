@@ -1,6 +1,3 @@
-import logging
-
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -42,11 +39,11 @@ def test_a_rolling_window_equals_a_fit_on_those_dates():
     np.testing.assert_allclose(rows["probability"], below, atol=1e-3)
 
 
-def test_the_summary_scores_the_random_walk_and_windows_compile_nothing(caplog):
+def test_the_summary_scores_the_random_walk_and_windows_compile_nothing(compiles):
     run(every=20)
-    with jax.log_compiles(), caplog.at_level(logging.WARNING):
-        row = run().summary().loc[3, "1Y"]
-    assert not [record for record in caplog.records if "Compiling" in record.message]
+    assert not compiles(run)
+    assert compiles(jt.backtest, MODEL, PANEL, "2008-12", (2, 7), every=20, starts=2)
+    row = run().summary().loc[3, "1Y"]
     changes = PANEL.yields[110:, 1] - PANEL.yields[107:-3, 1]
     assert row["random_walk_rmse_bp"] == pytest.approx(1e4 * np.sqrt(np.mean(changes**2)))
     assert row["forecasts"] == 10
@@ -61,7 +58,7 @@ def test_the_summary_gives_coverage_and_tests_that_favour_the_better_forecast():
         cell["log_score"] - cell["random_walk_log_score"]
     )
     assert cell["rmse_p_value"] == pytest.approx(
-        2 * stats.t.sf(abs(cell["rmse_dm"]), len(rows) - 1)
+        2 * stats.t.sf(abs(cell["rmse_dm"]), len(rows) // 8)
     )
 
 

@@ -46,7 +46,7 @@ def test_each_pair_is_fitted_saved_and_backtested(pair, tmp_path):
         assert np.all(np.abs(fit.params[name] - params[name]) < 4 * fit.std_errors[name])
     fit.save(tmp_path / "fit.json")
     loaded = jt.load(tmp_path / "fit.json")
-    assert (loaded.model, loaded.panel.extras) == (model, panel.extras)
+    assert (loaded.model, loaded.panel.flatten()[1]) == (model, panel.flatten()[1])
     np.testing.assert_array_equal(loaded.panel.observations, panel.observations)
     tested = jt.backtest(model, panel, panel.dates[100], (1, 3), every=3, fixed=held, starts=1)
     assert 0.75 < tested.summary()["coverage"].mean() <= 1
@@ -59,6 +59,7 @@ def test_a_sample_that_never_leaves_the_bound_warns():
         jt.fit(model, panel, fixed=all_but(params, "mean", "noise_sd", "shock_cov"), starts=1)
 
 
+@pytest.mark.optimised
 def test_all_four_are_sampled_saved_and_reported(tmp_path):
     model, params, panel = problem(FEATURES)
     free = ("mean", "noise_sd", "switching")

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 import jaxterm as jt
-from jaxterm.inference.integrals import prior_mass
+from jaxterm.inference.mcmc.integrals import prior_mass
 from jaxterm.parameters.space import Space
 from tests import oracles
 from tests.cases import CASES, MATURITIES, quietly

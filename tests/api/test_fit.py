@@ -1,5 +1,4 @@
 import json
-import logging
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,16 +31,16 @@ def test_standard_errors_match_jaxs_hessian_on_the_natural_scale():
     expected = rebuild(np.sqrt(np.diag(np.linalg.inv(-hessian))))
     for name, error in expected.items():
         np.testing.assert_allclose(fit.hessian_errors[name], error, rtol=2e-3)
-    assert fit.std_errors is fit.sandwich_errors
+    np.testing.assert_equal(fit.std_errors, fit.sandwich_errors)
     assert "Quasi-log-likelihood" in str(fit)
 
 
-def test_another_panel_of_the_same_shape_compiles_nothing(caplog):
+def test_another_panel_of_the_same_shape_compiles_nothing(compiles):
     fit, panel = fitted("vasicek"), simulated("vasicek", seed=1)[3]
     jt.fit(fit.model, fit.panel, starts=2)
-    with jax.log_compiles(), caplog.at_level(logging.WARNING):
-        jt.fit(fit.model, panel, starts=2)
-    assert not [record for record in caplog.records if "Compiling" in record.message]
+    assert not compiles(jt.fit, fit.model, panel, starts=2)
+    other = jt.YieldPanel(panel.dates, 1.01 * panel.maturities, panel.yields)
+    assert compiles(jt.fit, fit.model, other, fixed=fit.params)
 
 
 def test_likelihood_ratio_test_and_comparison():
@@ -160,6 +159,7 @@ def test_fixed_parameters_can_be_backtested_and_sampled():
 
 
 @pytest.mark.parametrize("start", ["1990", "2009"])
+@pytest.mark.slow
 def test_a_deviation_on_its_bound_is_no_kink(data, start):
     panel = jt.read_yields(data / "gsw_zero_monthly_1990.csv").select(start)
     (warning,) = quietly(jt.fit, jt.NelsonSiegel(), panel).warnings
@@ -178,9 +178,22 @@ def test_an_extended_version_2_fit_opens_whole(tmp_path):
     fit = jt.load(path)
     assert fit.model == jt.GaussianAffine(3, "switching", 0.0)
     assert (list(fit.panel.macro), len(fit.panel.surveys)) == (["inflation"], 1)
-    assert fit.panel.origin == (("old.csv", "new.csv"), False)
+    assert fit.panel.source == (("old.csv", "new.csv"), False)
     assert "rest on the dates to 2002-06-30" in fit._head()
     fit.save(tmp_path / "again.json")
     saved, again = (json.loads(x.read_text()) for x in (path, tmp_path / "again.json"))
-    for name in saved.keys() - {"format_version", "jaxterm_version"}:
-        assert again[name] == saved[name]
+    assert_holds(
+        again, saved | {name: again[name] for name in ("format_version", "jaxterm_version")}
+    )
+
+
+def assert_holds(new, old):
+    """Everything in the old JSON is in the new, which may have further keys."""
+    if isinstance(old, dict):
+        for name in old:
+            assert_holds(new[name], old[name])
+    elif isinstance(old, list):
+        for pair in zip(new, old, strict=True):
+            assert_holds(*pair)
+    else:
+        assert new == old

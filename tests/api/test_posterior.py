@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 import jaxterm as jt
-from jaxterm.api import pointwise
-from jaxterm.inference import checkpoint
+from jaxterm.analysis import pointwise_likelihood
+from jaxterm.inference.mcmc import checkpoint
 from jaxterm.parameters.priors import from_plain, to_plain
-from tests.cases import fitted, quietly, simulated
+from tests.cases import at_values, fitted, quietly, simulated
 
 FIXTURES = Path(__file__).parent / "version_1"
 VERSION_2 = Path(__file__).parent / "version_2" / "posterior.nc"
@@ -64,11 +64,8 @@ def test_draws_paths_and_outliers(posterior):
 @pytest.mark.slow
 def test_a_posteriors_forecast_carries_parameter_uncertainty(posterior):
     fan = posterior.forecast(36, paths=4000)
-    plugged = jt.api.results.Applied(
-        jt.NelsonSiegel(noise="common"),
-        posterior.panel,
-        {name: x[None] for name, x in posterior.params.items() if name != "tail"},
-    )
+    normal = {name: x for name, x in posterior.params.items() if name != "tail"}
+    plugged = at_values(jt.NelsonSiegel(noise="common"), posterior.panel, normal)
     assert (fan["sd"].iloc[-1] > plugged.forecast(36, paths=10)["sd"].iloc[-1]).all()
 
 
@@ -151,7 +148,7 @@ def test_other_priors_are_refused():
         jt.load(VERSION_2, priors={"decay": jt.Gamma(4, 6)}).resume()
     with pytest.raises(jt.InputError, match="names 'speed'"):
         jt.load(VERSION_2, priors={"speed": jt.Gamma(4, 6)})
-    with pytest.raises(jt.InputError, match="it is a fit"):
+    with pytest.raises(jt.InputError, match="it is no posterior"):
         jt.load(FIXTURES / "fit.json", priors={})
 
 
@@ -185,7 +182,7 @@ def test_the_terms_add_up_to_the_log_likelihood_and_blank_dates_have_none():
 def test_terms_that_would_fill_the_memory_are_thinned_and_the_draws_are_not(monkeypatch):
     saved = jt.load(VERSION_2)
     whole = saved.to_arviz()
-    monkeypatch.setattr(pointwise, "_MOST_NUMBERS", 200)
+    monkeypatch.setattr(pointwise_likelihood, "_MOST_NUMBERS", 200)
     thinned = saved.to_arviz()
     terms = whole.log_likelihood["yields"]
     np.testing.assert_array_equal(thinned.log_likelihood["yields"], terms[:, ::2])
@@ -193,7 +190,7 @@ def test_terms_that_would_fill_the_memory_are_thinned_and_the_draws_are_not(monk
 
 
 def test_the_particle_filter_scores_some_draws_and_the_posterior_keeps_all(posterior, monkeypatch):
-    monkeypatch.setattr(pointwise, "_MOST_SIMULATED", 40)
+    monkeypatch.setattr(pointwise_likelihood, "_MOST_SIMULATED", 40)
     data = posterior.to_arviz()
     terms = data.log_likelihood["yields"]
     assert (terms.shape, data.posterior["decay"].shape) == ((4, 10, 79), (4, 200))
@@ -233,7 +230,7 @@ def test_version_1_files_still_open():
         ("fit.json", lambda data: b"date,3M", "neither"),
         (
             "fit.json",
-            lambda data: json.dumps(json.loads(data) | {"format_version": 3}).encode(),
+            lambda data: json.dumps(json.loads(data) | {"format_version": 99}).encode(),
             "Upgrade",
         ),
     ],

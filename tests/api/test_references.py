@@ -28,12 +28,15 @@ def mixes_well(posterior):
     return table["r_hat"].max() < 1.01 and table[["ess_bulk", "ess_tail"]].min().min() > 400
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 def test_the_bundled_sample_gives_the_interior_maximum_not_the_ridge():
     fit = jt.fit(jt.MixtureAffine(2, 2), jt.example_yields())
     assert fit.log_likelihood == pytest.approx(24124.86, abs=0.01)
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     ("sample", "model", "maximum"),
     [
@@ -61,6 +64,7 @@ def test_default_settings_reach_the_maximum(data, sample, model, maximum):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_two_factor_cir_reaches_a_maximum_that_a_plain_filter_confirms(data):
     with pytest.warns(jt.ResultWarning, match="degrees of freedom"):
         fit = jt.fit(jt.CIR(2), panel_of(data, "mcculloch"))
@@ -71,6 +75,7 @@ def test_two_factor_cir_reaches_a_maximum_that_a_plain_filter_confirms(data):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_student_t_nelson_siegel(data):
     posterior = jt.sample(jt.NelsonSiegel("t"), panel_of(data, "diebold").select(end="2000-07"), 0)
     assert mixes_well(posterior)
@@ -79,6 +84,7 @@ def test_student_t_nelson_siegel(data):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_pound_dollar_volatility(data):
     returns = 100 * jt.read_yields(data / "gbpusd_returns.csv").yields[:, 0]
     priors = {
@@ -96,6 +102,7 @@ def test_pound_dollar_volatility(data):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_exact_cir_finds_the_mode_that_the_quasi_likelihood_ranks_low(data):
     """The other mode has a volatility near 1, and a log-density about 50 lower."""
     posterior = quietly(jt.sample, jt.CIR(2), panel_of(data, "mcculloch"), 0, chains=2, draws=50)
@@ -103,6 +110,7 @@ def test_exact_cir_finds_the_mode_that_the_quasi_likelihood_ranks_low(data):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_correlated_afns_contains_the_independent_model(data):
     panel, model = panel_of(data, "diebold"), jt.AFNS(correlated=True)
     small, large = jt.fit(jt.AFNS(), panel, starts=2), quietly(jt.fit, model, panel, starts=2)

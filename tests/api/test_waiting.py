@@ -1,6 +1,5 @@
 """Sharing programs and batching work change no result, on a CPU or on an accelerator's paths."""
 
-import logging
 from dataclasses import dataclass
 
 import jax
@@ -9,7 +8,8 @@ import pytest
 from blackjax.adaptation.window_adaptation import build_schedule
 
 import jaxterm as jt
-from jaxterm.inference import chains, errands
+from jaxterm.inference.mcmc import chains
+from jaxterm.inference.optimiser import evaluations
 from jaxterm.numerics import batching
 from jaxterm.numerics.compilation import shared_length
 from tests.cases import CASES, fitted, quietly, simulated
@@ -56,7 +56,7 @@ def test_a_users_own_code_never_sees_blank_dates():
     assert jt.fit(Counting(2), panel, fixed=params).derived["dates"] == 70
 
 
-def test_one_more_month_compiles_nothing(caplog):
+def test_one_more_month_compiles_nothing(compiles):
     model, _, _, panel = simulated("vasicek")
 
     def script(end):
@@ -64,9 +64,9 @@ def test_one_more_month_compiles_nothing(caplog):
         return str(fit), fit.forecast(12 - end), fit.term_premium(10, quantiles=0.05)
 
     script(-9)
-    with jax.log_compiles(), caplog.at_level(logging.WARNING):
-        script(-8)
-    assert not [record for record in caplog.records if "Compiling" in record.message]
+    assert not compiles(script, -8)
+    longer = simulated("vasicek", 2100)[3]  # No other test has a panel of about this length.
+    assert compiles(jt.fit, model, longer, fixed=CASES["vasicek"][1])
 
 
 @pytest.mark.parametrize("name", ["vasicek", "afns", "mixture"])
@@ -91,7 +91,7 @@ def test_a_long_daily_panel_reaches_the_maximum_of_a_full_search():
 def test_an_accelerator_batches_the_starts_and_filters_in_parallel(monkeypatch, request):
     plain = fitted("vasicek")
     request.getfixturevalue("accelerator")
-    monkeypatch.setattr(errands, "_single", None)
+    monkeypatch.setattr(evaluations, "_single", None)
     assert "length=300" not in str(jax.make_jaxpr(plain.model.filter)(plain.params, plain.panel))
     fit = jt.fit(plain.model, plain.panel, starts=3)
     assert fit.log_likelihood == pytest.approx(plain.log_likelihood, abs=1e-5)
@@ -113,9 +113,9 @@ def test_an_accelerator_batches_the_chains_and_gets_the_same_draws(monkeypatch, 
 
 
 def test_an_accelerator_does_not_pad_200_replications_to_its_full_width(monkeypatch):
-    chunks, program = [], batching._program
+    chunks, program = [], batching._long_batch
     monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
-    monkeypatch.setattr(batching, "_program", lambda *x: chunks.append(x[1]) or program(*x))
+    monkeypatch.setattr(batching, "_long_batch", lambda *x: chunks.append(x[1]) or program(*x))
     assert len(jt.replicate(jax.random.normal, 0, 200)) == 200
     assert chunks == [256]
 

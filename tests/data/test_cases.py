@@ -8,6 +8,7 @@ import pytest
 import jaxterm as jt
 from tests.cases import quietly
 from tests.conftest import DATA
+from tests.data.tables import first_advice, read_warned
 
 EXPECTED = DATA / "cases" / "expected.json"
 CASES = json.loads(EXPECTED.read_text("utf-8")) if EXPECTED.exists() else {}
@@ -32,3 +33,28 @@ def test_each_case_gives_the_right_panel(data, name):
         assert panel.kind == right["kind"]
     if right["yields"]:
         np.testing.assert_allclose(panel.yields, np.array(right["yields"], float), atol=1e-10)
+
+
+SECOND = DATA / "cases-2" / "expected.json"
+SECOND_CASES = json.loads(SECOND.read_text("utf-8")) if SECOND.exists() else {}
+
+
+@pytest.mark.parametrize("name", SECOND_CASES)
+def test_each_further_case_is_right_or_its_first_advice_makes_it_so(data, name):
+    path, right = data / "cases-2" / name, SECOND_CASES[name]
+    try:
+        panel, messages = read_warned(path)
+    except jt.InputError as error:
+        panel, messages = None, [str(error)]
+    if not right["dates"]:
+        assert panel is None
+        assert right["cure"] in messages[0]
+        return
+    if panel is None or any("(the command:" in x and "calendar" not in x for x in messages):
+        assert right.get("cure", "columns=") in messages[0]
+        panel = quietly(jt.read_yields, path, **first_advice(messages[0]))
+    assert panel.dates.strftime("%Y-%m-%d").tolist() == right["dates"]
+    np.testing.assert_allclose(panel.yields, right["yields"], atol=1e-10)
+    if right["maturities"]:
+        np.testing.assert_allclose(panel.maturities, right["maturities"])
+    assert right["kind"] in (None, panel.kind)

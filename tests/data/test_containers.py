@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import jaxterm as jt
-from jaxterm.data.reading import sheets
+from jaxterm.io.reading.formats import limits, sheets
 from tests.data.tables import CURVE, DATES, assert_curve, first_advice, read, table
 from tests.data.test_reading import workbook
 
@@ -101,15 +101,15 @@ def test_a_damaged_container_is_refused(name):
     ids=range(5),
 )
 def test_the_unpacked_size_is_limited(content, monkeypatch):
-    monkeypatch.setattr(sheets, "MOST_BYTES", 50_000)
-    assert len(content) < sheets.MOST_BYTES
+    monkeypatch.setattr(limits, "MOST_BYTES", 50_000)
+    assert len(content) < limits.MOST_BYTES
     with pytest.raises(jt.InputError, match="unpacked.*over the limit"):
         read(content)
 
 
 @pytest.mark.parametrize("write", [stata, pd.DataFrame.to_parquet, lambda _: b"1\n" * 500])
 def test_rows_are_counted_before_they_are_held(write, monkeypatch):
-    monkeypatch.setattr(sheets, "MOST_CELLS", 100)
+    monkeypatch.setattr(limits, "MOST_CELLS", 100)
     monkeypatch.setattr(sheets, "_grid", None)
     with pytest.raises(jt.InputError, match="cells, over the limit"):
         read(write(pd.DataFrame({"y1": np.zeros(500)})))

@@ -281,11 +281,27 @@ def test_the_ecbs_yields_are_in_percent_however_low():
     assert_curve(panel, percent=low)
 
 
-def test_the_swiss_national_banks_bond_yields_are_spot_rates():
+@pytest.mark.parametrize(
+    "title", ["rendoblid\nBond yields", "rendeiduebd", "rendoblim\nSpot rates"]
+)
+def test_the_swiss_national_banks_bond_yields_are_annual_spot_rates(title):
     rows = long_table("Date,D0,Value", "2J,{0}", "5J,{1}", "10J,{2}")
-    panel = read(f"CubeId,rendoblid\nBond yields\n\n{rows}")
-    assert_curve(panel)
+    panel = read(f"CubeId,{title}\n\n{rows}")
+    assert_curve(panel, percent=100 * np.log1p(CURVE / 100))
     assert panel.kind == "zero"
+
+
+def test_norges_banks_yields_are_annual_effective():
+    header, labels = "TIME_PERIOD,TENOR,INSTRUMENT_TYPE,OBS_VALUE", ("3M", "6M", "1Y")
+    bills = long_table(header, "3M,TBIL,{0}", "6M,TBIL,{1}", "12M,TBIL,{2}")
+    assert_curve(read(bills), labels, 100 * np.log1p(CURVE / 100))
+    titled = table("Treasury bills. Source: Norges Bank\ndate,3M,6M,12M")
+    assert_curve(read(titled), labels, 100 * np.log1p(CURVE / 100))
+    # A flat curve of effective yields is flat in any compounding, from the bills to the bonds.
+    with pytest.warns(jt.ResultWarning, match="coupons=1"):
+        both = read(long_table(header, "3M,TBIL,{0}", "3Y,GBON,{0}", "10Y,GBON,{0}"))
+    flat = np.log1p(CURVE[:, [0, 0, 0]] / 100)
+    np.testing.assert_allclose(both.to_zero(coupons=1).yields, flat, atol=1e-6)
 
 
 @pytest.mark.parametrize(

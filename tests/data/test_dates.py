@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 import jaxterm as jt
-from jaxterm.api.results import Applied
-from tests.cases import CASES, MATURITIES
+from tests.cases import CASES, MATURITIES, at_values
 
 MONTH_ENDS = pd.date_range("2020-01-01", "2023-12-31", freq="BME")
 WEDNESDAYS = pd.date_range("2023-01-01", "2023-12-31", freq="W-WED")
@@ -18,7 +17,7 @@ def panel_on(dates):
 
 def result_on(dates, name="vasicek"):
     model, params = CASES[name]
-    return Applied(model, panel_on(dates), {key: x[None] for key, x in params.items()})
+    return at_values(model, panel_on(dates), params)
 
 
 def texts(dates):

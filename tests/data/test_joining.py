@@ -19,14 +19,14 @@ def test_a_newer_download_gives_the_panel_that_selecting_from_it_would(frequency
     pd.testing.assert_frame_equal(found.to_frame(), DAILY.select(**wanted).to_frame())
 
 
-def test_macro_series_and_surveys_run_on_with_the_fitted_scales():
+def test_macro_series_and_surveys_run_on():
     monthly = DAILY.select(frequency="monthly")
     values = pd.Series(np.sin(t := np.arange(len(monthly))) * 1.4**t / 100, monthly.dates)
     survey = jt.Survey(0.02 + values / 1000, "3M", (1, 3), 0.003)
     whole = monthly.with_macro(values.to_frame("prices")).with_surveys(survey)
     old = whole.select(end="2020").without_macro().with_macro(values[:"2020"].to_frame("prices"))
     found = joined(old, whole.select(start="2021"))
-    assert found.extras == old.extras != whole.extras
+    assert found.flatten()[1] == whole.flatten()[1]
     np.testing.assert_array_equal(found.observations, whole.observations)
 
 

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import jaxterm as jt
 from jaxterm.data.maturities import maturity_in
-from jaxterm.data.reading import sheets
+from jaxterm.io.reading.formats import limits
 from tests.cases import quietly
 
 CLEAN = "date,3M,10Y\n2020-01-31,1.5,2.25\n2020-02-28,-0.25,\n2020-03-31,1.75,2.5\n"
@@ -214,7 +214,7 @@ def test_bad_files_are_refused_with_the_cause(content, message):
 
 
 def test_a_file_over_the_limit_is_refused(monkeypatch, tmp_path):
-    monkeypatch.setattr(sheets, "MOST_BYTES", 20)
+    monkeypatch.setattr(limits, "MOST_BYTES", 20)
     (tmp_path / "big.csv").write_text(CLEAN)
     with pytest.raises(jt.InputError, match="over the limit"):
         jt.read_yields(tmp_path / "big.csv")

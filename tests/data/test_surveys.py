@@ -142,3 +142,15 @@ def test_a_row_of_units_is_not_taken_for_the_names(units, cell):
     surveys = read(f"date,3M in 6M,10Y in 4Q\n{units}", f"{cell},{cell}")
     assert [x.name for x in surveys] == ["3M in 6M", "10Y in 4Q"]
     np.testing.assert_allclose([x.values for x in surveys], 0.041)
+
+
+def test_a_survey_over_a_century_ahead_is_refused():
+    panel = jt.YieldPanel.empty(24, [1])
+    values = pd.Series(0.04, panel.dates)
+    with pytest.raises(jt.InputError, match="100 years ahead.*got 1,000,000,000"):
+        jt.Survey(values, ahead=10**9)
+    with pytest.raises(jt.InputError, match="100 annual periods"):
+        jt.Survey(values, ahead=(1, 101), frequency="annual")
+    with pytest.raises(jt.InputError, match="1,200 monthly periods"):
+        panel.with_surveys(jt.Survey(values, ahead=1201))
+    assert panel.with_surveys(jt.Survey(values, ahead=1200)).surveys[0].ahead == (1200, 1200)

@@ -11,7 +11,7 @@ import xlwt
 from openpyxl.utils.datetime import CALENDAR_MAC_1904
 
 import jaxterm as jt
-from jaxterm.data.reading import sheets
+from jaxterm.io.reading.formats import limits, sheets
 from tests.data.test_containers import zipped
 from tests.data.test_reading import ROWS, assert_clean, read, workbook
 
@@ -40,7 +40,7 @@ def test_a_far_cell_that_is_only_formatted_takes_no_room():
 @pytest.mark.parametrize("declared", [b"", b'<dimension ref="A1"/>', b'<dimension ref="A1:C4"/>'])
 @pytest.mark.parametrize("chunk", [7, 2**20])
 def test_a_far_value_is_refused_whatever_size_the_sheet_declares(declared, chunk, monkeypatch):
-    monkeypatch.setattr(sheets, "MOST_CELLS", 1000)
+    monkeypatch.setattr(limits, "MOST_CELLS", 1000)
     monkeypatch.setattr(sheets, "_CHUNK", chunk)
     content = edited(lambda book: book.active.cell(100, 30, 1.0))
     with pytest.raises(jt.InputError, match="3,000 cells in a sheet's used range"):

@@ -57,9 +57,9 @@ def test_an_exploding_state_is_an_error_not_nan():
         jt.kalman_filter(MODEL._replace(transition=10 * np.eye(2)), y)
 
 
-def test_sampling_a_mixture_says_what_to_do():
-    with pytest.raises(jt.InputError, match="Draw each date's component"):
-        jt.sample_states(0, MODEL, Y)
+def test_sampling_a_mixture_exactly_says_what_to_do_if_it_is_too_long():
+    with pytest.raises(jt.InputError, match="max_components=64"):
+        jt.sample_states(0, MODEL, np.ones((40, 4)), max_components=None)
 
 
 def test_a_key_is_needed():

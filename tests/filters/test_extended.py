@@ -80,6 +80,7 @@ def errors_against_a_grid(shock_sd):
     return np.sqrt(np.mean(errors**2)), abs(jt.extended_filter(*given).log_likelihood - total)
 
 
+@pytest.mark.slow
 def test_its_error_against_a_grid_filter_falls_faster_than_the_shocks():
     """A tangent's error is of second order in the state's spread."""
     wide, narrow = errors_against_a_grid(0.3), errors_against_a_grid(0.1)

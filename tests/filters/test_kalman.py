@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -111,8 +110,6 @@ def test_no_data_has_likelihood_one():
     assert jt.kalman_filter(random_model(11), np.full((5, 4), np.nan)).log_likelihood == 0
 
 
-def test_a_plain_call_is_compiled_once(caplog):
-    jt.kalman_filter(random_model(12), ragged(12, 17, 4))
-    with jax.log_compiles():
-        jt.kalman_filter(random_model(13), ragged(13, 17, 4))
-    assert not caplog.records
+def test_a_plain_call_is_compiled_once(compiles):
+    assert compiles(jt.kalman_filter, random_model(12), ragged(12, 17, 4))
+    assert not compiles(jt.kalman_filter, random_model(13), ragged(13, 17, 4))

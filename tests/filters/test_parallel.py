@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 import jaxterm as jt
 from jaxterm.numerics.linalg import SMALL
 from tests.filters.test_transformations import along_random_directions
-from tests.oracles import central_difference, dense, ragged, random_model
+from tests.oracles import as_users_compile, central_difference, dense, ragged, random_model
 
 # These programs run once on a few dates, so compiling them is the whole cost.
 quick_jit = partial(jax.jit, compiler_options={"xla_backend_optimization_level": 0})
@@ -146,7 +146,7 @@ def test_wide_optimised_kernels_keep_the_gradient_of_a_nearly_noiseless_series()
         return sum(dense(ssm._replace(loading=loading.reshape(5, 3)), row)[0] for row in y)
 
     expected = central_difference(exact, ssm.loading.ravel())
-    assert_allclose(jax.jit(jax.grad(total))(ssm, y).loading.ravel(), expected, rtol=1e-6)
+    assert_allclose(as_users_compile(jax.grad(total))(ssm, y).loading.ravel(), expected, rtol=1e-6)
 
 
 def depth(jaxpr):

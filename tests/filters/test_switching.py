@@ -7,8 +7,8 @@ from scipy.special import softmax
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import jaxterm as jt
-from jaxterm.filters.gaussian_sum import smoothed_laws
-from jaxterm.gibbs.paths import draw_mixture_path
+from jaxterm.filters.mixture_smoothing import smoothed_laws
+from jaxterm.models.shared.factor_paths import draw_mixture_path
 from tests import oracles
 
 

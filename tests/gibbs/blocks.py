@@ -7,18 +7,18 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxterm as jt
-from jaxterm.gibbs import nelson_siegel
-from jaxterm.gibbs.affine_volatility import AffineVolatilityGibbs
-from jaxterm.gibbs.cir.multi_move import MultiMove
-from jaxterm.gibbs.cir.single_move import SingleMove, State
-from jaxterm.gibbs.moves import metropolis
-from jaxterm.gibbs.moves.transport import levels
-from jaxterm.gibbs.parts.yields import conditional_log_likelihood
-from jaxterm.gibbs.short_rate import ShortRateGibbs
-from jaxterm.gibbs.volatility import VolatilityGibbs
-from jaxterm.inference import nuts
+from jaxterm.inference.mcmc import nuts
+from jaxterm.inference.moves import metropolis
+from jaxterm.inference.moves.transport import levels
 from jaxterm.inference.target import Target
-from jaxterm.models.parts.tails import TAILS
+from jaxterm.models.affine_volatility.gibbs import AffineVolatilityGibbs
+from jaxterm.models.cir.multi_move import MultiMove
+from jaxterm.models.cir.single_move import SingleMove, State
+from jaxterm.models.nelson_siegel import gibbs
+from jaxterm.models.shared.pricing_errors import conditional_log_likelihood
+from jaxterm.models.shared.tails import TAILS
+from jaxterm.models.volatility.returns_gibbs import VolatilityGibbs
+from jaxterm.models.volatility.short_rate_gibbs import ShortRateGibbs
 from tests.gibbs.joint import whole_path, z_scores
 
 HOLES = np.zeros((8, 4))
@@ -32,8 +32,8 @@ def describe(path):
     return [path[0], path[3], path[-1], jnp.abs(jnp.diff(path, axis=0)).mean(0)]
 
 
-def carried(kind, model, to_path, own_blocks, more=lambda sampler, params, path: ()):
-    """`own_blocks` gives, by name, what takes the key, the parameters and the state."""
+def non_centred(kind, model, to_path, model_blocks, more=lambda sampler, params, path: ()):
+    """`model_blocks` gives, by name, what takes the key, the parameters and the state."""
 
     def set_out(target, own, other):
         sampler = kind(target, model)
@@ -57,7 +57,7 @@ def carried(kind, model, to_path, own_blocks, more=lambda sampler, params, path:
                 more(sampler, params, path),
             ]
 
-        blocks = {"carried_parameters": parameters} | own_blocks(sampler)
+        blocks = {"non_centred_parameters": parameters} | model_blocks(sampler)
         if sampler.path_moves:
             blocks["whole_path"] = partial(sampler.whole_path, adapting=NO)
         return (
@@ -75,17 +75,17 @@ def carried(kind, model, to_path, own_blocks, more=lambda sampler, params, path:
 def by_source(sampler, params, path):
     """The yields' and each factor's part of the log-density."""
     model, panel = sampler.model, sampler.target.data
-    fit = conditional_log_likelihood(model, params, panel, levels(path, model.positive)[1:])
+    fit = conditional_log_likelihood(model, params, panel, levels(path, model.positive_factors)[1:])
     return [fit, model.path_log_densities(params, path, panel.step).sum(0)]
 
 
 def multi_move(model):
-    def own_blocks(sampler):
-        blocks = {"states": partial(sampler.own_moves, adapting=NO)}
+    def model_blocks(sampler):
+        blocks = {"states": partial(sampler.update_path, adapting=NO)}
         trajectory = {"trajectory": lambda key, _, state: sampler.trajectory(key, state, NO)}
         return blocks | (trajectory if model.factors > 1 else {})
 
-    return carried(MultiMove, model, jnp.log, own_blocks, by_source)
+    return non_centred(MultiMove, model, jnp.log, model_blocks, by_source)
 
 
 def single_move(model):
@@ -126,10 +126,10 @@ def volatility(only=None):
         "drift": jt.Normal(0, 0.3),
     }
 
-    def own_blocks(sampler):
-        return {"log_variance": partial(sampler.own_moves, adapting=NO)}
+    def model_blocks(sampler):
+        return {"log_variance": partial(sampler.update_path, adapting=NO)}
 
-    set_out = carried(VolatilityGibbs, model, lambda x: x, own_blocks)
+    set_out = non_centred(VolatilityGibbs, model, lambda x: x, model_blocks)
     return z_scores(model, HOLES[:, 0], priors, set_out, only)
 
 
@@ -152,7 +152,7 @@ def short_rate(only=None):
         later = model.law_of_motion(params).draw(late, start, 1.0, len(panel) - 1)
         return jnp.append(v, later[:, 1])[:, None], jnp.append(0.05, later[:, 0])[:, None]
 
-    def own_blocks(sampler):
+    def model_blocks(sampler):
         return {
             "variance_blocks": partial(sampler.variance_blocks, adapting=NO),
             "single_dates": sampler.single_dates,
@@ -162,7 +162,7 @@ def short_rate(only=None):
     def fit(sampler, params, path):
         return sampler._log_likelihood(params, jnp.exp(2 * path[:, 0]))
 
-    set_out = carried(ShortRateGibbs, model, lambda v: jnp.log(v) / 2, own_blocks, fit)
+    set_out = non_centred(ShortRateGibbs, model, lambda v: jnp.log(v) / 2, model_blocks, fit)
     return z_scores(model, np.ones(8), priors, set_out, only, draw=given_first_rate)
 
 
@@ -178,7 +178,7 @@ def affine_volatility(noise, speed, only=None):
         "mean_rate": jt.Normal(0.04, 0.01),
     }
 
-    def own_blocks(sampler):
+    def model_blocks(sampler):
         def variance(key, params, state):
             # Knots over the prior's range let the path go far, wherever it starts.
             wide = state.own.around(jnp.full(len(state.path), jnp.log(2e-4)), 0.6)
@@ -193,7 +193,7 @@ def affine_volatility(noise, speed, only=None):
     def to_path(x):
         return x.at[:, 1].set(jnp.log(x[:, 1]))
 
-    set_out = carried(AffineVolatilityGibbs, model, to_path, own_blocks, by_source)
+    set_out = non_centred(AffineVolatilityGibbs, model, to_path, model_blocks, by_source)
     return z_scores(model, PANEL, priors, set_out, only)
 
 
@@ -217,7 +217,7 @@ def heavy_tails(errors, only=None):
         return (path, weights), signal + (y - signal) / jnp.sqrt(weights)[:, None]
 
     def set_out(target, own, other):
-        sampler = nelson_siegel.NelsonSiegelGibbs(target, model)
+        sampler = gibbs.NelsonSiegelGibbs(target, model)
         move = metropolis.Proposal.around(np.log([0.7]), np.full((1, 1), 0.3), 0.8)
         blocks = {
             "mixing_variables": sampler.mixing_variables,
@@ -244,7 +244,7 @@ def heavy_tails(errors, only=None):
                 jnp.log(params["noise_sd"]).sum(),
             ]
 
-        return nelson_siegel.State(own[0], *own[2], move), statistics, blocks
+        return gibbs.State(own[0], *own[2], move), statistics, blocks
 
     return z_scores(model, PANEL, priors, set_out, only, draw=with_weights)
 

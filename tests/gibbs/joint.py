@@ -13,7 +13,7 @@ import numpy as np
 from scipy import stats
 
 import jaxterm as jt
-from jaxterm.api.problem import model_target
+from jaxterm.results.targets import model_target
 
 LIMIT = 4.2
 """A correct block exceeds this in one of 40 statistics about once in a thousand runs."""

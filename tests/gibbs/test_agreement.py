@@ -8,7 +8,7 @@ import jaxterm as jt
 from tests.cases import CASES, quietly, simulated
 from tests.oracles import grid_smoother
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 
 
 def mean_and_error(posterior):

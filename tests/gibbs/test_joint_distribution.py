@@ -8,13 +8,9 @@ from tests.gibbs.joint import LIMIT
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("name", SAMPLERS)
 def test_each_block_alone_leaves_the_joint_law_unchanged(name):
     scores = SAMPLERS[name]()
     assert {block: z for block, z in scores.items() if not z < LIMIT} == {}
     assert set(scores) <= {each.block for each in breaks.BREAKS}
-
-
-@pytest.mark.parametrize("fault", breaks.BREAKS, ids=lambda fault: fault.about)
-def test_each_deliberate_break_still_applies(fault):
-    assert (breaks.ROOT / "jaxterm" / fault.file).read_text("utf-8").count(fault.right) == 1

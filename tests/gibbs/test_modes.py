@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import jaxterm as jt
-from jaxterm.gibbs.parts import masses
-from jaxterm.inference.sampler import Window
+from jaxterm.inference.mcmc.sampler import Window
+from jaxterm.models.shared import mode_masses
 from jaxterm.parameters.space import Space
 from tests.cases import quietly
 
@@ -22,7 +22,7 @@ def two_modes(monkeypatch, narrow_mass):
     def log_density(key, model, target, z, particles):
         return np.logaddexp(np.log(narrow_mass) + NARROW.logpdf(z).sum(), WIDE.logpdf(z).sum())
 
-    monkeypatch.setattr(masses, "log_posterior", log_density)
+    monkeypatch.setattr(mode_masses, "log_posterior", log_density)
     laws, rng = [NARROW, NARROW, WIDE, WIDE], np.random.default_rng(0)
     sampler = SimpleNamespace(
         model=None, target=SimpleNamespace(space=Space.of({"x": jt.Parameter(2)}))
@@ -36,21 +36,23 @@ def two_modes(monkeypatch, narrow_mass):
 
 def test_chains_leave_a_mode_that_is_high_but_light(monkeypatch):
     sampler, states, positions = two_modes(monkeypatch, 1e-8)
-    moved, notes = masses.without_light_modes(sampler, states, Window(positions, None))
+    moved, notes = mode_masses.leave_negligible_modes(sampler, states, Window(positions, None))
     assert [state.proposal.fitted.root[0, 0] for state in moved] == [1, 1, 1, 1]
     assert "were moved" in notes[0]
 
 
 def test_chains_stay_in_modes_of_like_mass_and_their_shares_are_told(monkeypatch):
     sampler, states, positions = two_modes(monkeypatch, 0.25)
-    assert masses.without_light_modes(sampler, states, Window(positions, None)) == (states, [])
+    window = Window(positions, None)
+    assert mode_masses.leave_negligible_modes(sampler, states, window) == (states, [])
     share = re.search(
-        r"(\d+)% for chains \[0, 1\]", masses.mode_shares(sampler, {"x": positions})[0]
+        r"(\d+)% for chains \[0, 1\]", mode_masses.mode_share_warnings(sampler, {"x": positions})[0]
     )
     assert 5 < int(share[1]) < 50
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_three_factors_mix_on_the_papers_panel(data):
     panel = jt.read_yields(data / "mcculloch_kwon_monthly.csv")
     panel = panel.select("1964", None, [*np.arange(1, 12) / 12, 1, 2, 3, 4, 5])

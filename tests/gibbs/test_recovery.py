@@ -6,7 +6,7 @@ import pytest
 import jaxterm as jt
 from tests.cases import CASES, MATURITIES, quietly
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.optimised]
 
 CURVES = jt.YieldPanel.empty(200, MATURITIES)
 SHORT_RATE = {"persistence": [0.95, 0.9], "mean_rate": 0.05, "mean_variance": 2e-5}

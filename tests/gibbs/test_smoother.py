@@ -7,7 +7,7 @@ from jax.scipy.stats import norm
 from scipy import stats
 
 import jaxterm as jt
-from jaxterm.gibbs.moves import auxiliary_mixture
+from jaxterm.inference.moves import auxiliary_mixture
 from tests.cases import quietly
 from tests.oracles import grid_smoother
 
@@ -54,6 +54,7 @@ def test_on_a_linear_model_it_is_the_kalman_smoother():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     ("where", "knots"),
     [
@@ -68,6 +69,7 @@ def test_on_a_nonlinear_model_it_is_the_grid_smoother(where, knots):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize("short", [True, False], ids=["as printed", "only upside down"])
 def test_the_printed_ratio_fails(short, monkeypatch):
     """Equation (8) is upside down, and lacks the current path's auxiliary likelihood."""
@@ -122,6 +124,8 @@ def test_bad_input_is_named(change, message):
         )
 
 
+@pytest.mark.slow
+@pytest.mark.optimised
 def test_a_date_that_the_knots_miss_is_named_and_the_advice_mends_it():
     functions = (lambda x: 0.0, jnp.exp, lambda x: 0.6 * x, lambda x: 0.4)
     model = jt.NonlinearStateSpace(jt.Gaussian(0.0, 1.0), *functions)

@@ -17,6 +17,7 @@ def miss(found, mean, sd):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_on_a_linear_model_with_full_covariances_it_is_the_kalman_smoother():
     ssm, y = oracles.random_model(0, 3, 3, correlated=True), oracles.ragged(0, 15, 3)
     noise = np.sqrt(np.outer(ssm.noise_var, ssm.noise_var)) * ssm.noise_corr
@@ -32,6 +33,7 @@ def test_on_a_linear_model_with_full_covariances_it_is_the_kalman_smoother():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_on_a_nonlinear_model_it_is_the_two_dimensional_grid_smoother():
     def scaled(sd, corr):
         return jnp.outer(sd, sd) * jnp.array([[1, corr], [corr, 1]])
@@ -66,6 +68,7 @@ def test_on_a_nonlinear_model_it_is_the_two_dimensional_grid_smoother():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_papers_affine_model_agrees_with_the_built_in_sampler():
     """Their (14)-(16). The variance stays far from zero, where the built-in model reflects it."""
     built_in, params = CASES["affine-volatility"]

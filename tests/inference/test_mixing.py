@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from jaxterm.inference import mixing
-from jaxterm.inference.sampler import Record
-from jaxterm.inference.storage import Store
+from jaxterm.inference.mcmc import mixing
+from jaxterm.inference.mcmc.sampler import Record
+from jaxterm.inference.mcmc.storage import Store
 
 PERSISTENCE = np.array([-0.5, 0.0, 0.7, 0.95])
 

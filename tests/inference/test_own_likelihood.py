@@ -9,8 +9,8 @@ from jax.scipy.stats import norm
 from scipy import stats
 
 import jaxterm as jt
-from jaxterm.inference import chains
-from jaxterm.inference.lbfgs import descend
+from jaxterm.inference.mcmc import chains
+from jaxterm.inference.optimiser.lbfgs import descend
 from jaxterm.inference.target import Target
 from jaxterm.parameters.space import Space
 from tests.cases import quietly
@@ -94,6 +94,15 @@ def test_thinning_keeps_the_count_and_changes_the_draws():
     assert not np.array_equal(thinned, run().draws["sd"])
 
 
+@pytest.fixture
+def _ctrl_c_interrupts():
+    """A background shell starts its commands with the signal ignored."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.usefixtures("_ctrl_c_interrupts")
 def test_ctrl_c_returns_the_draws_so_far(monkeypatch):
     whole, advance = run(), chains._round
 

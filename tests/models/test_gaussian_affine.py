@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import jaxterm as jt
-from jaxterm.analysis.persistence import corrected_transition
+from jaxterm.analysis.bias_correction import corrected_transition
 from jaxterm.parameters.persistent import Persistent
 from tests.cases import AFFINE, MATURITIES, quietly
 
@@ -173,6 +173,7 @@ def test_with_surveys_the_premium_is_near_kim_and_wrights(data):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_nuts_agrees_with_the_fit_on_what_yields_determine(data):
     panel = jt.read_yields(data / "gsw_zero_monthly_1990.csv")
     fit, post = jt.fit(MODEL, panel), quietly(jt.sample, MODEL, panel, 0, ess=400)

@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import jaxterm as jt
 from tests import oracles
-from tests.cases import AFFINE, MATURITIES
+from tests.cases import AFFINE, MATURITIES, quietly
 
 BOUND = -0.002
 MODEL = jt.GaussianAffine(lower_bound=BOUND)
@@ -122,7 +122,7 @@ def test_a_survey_measures_the_expected_floored_rate(fit):
         excess, sd = level + row @ mean - BOUND, (row @ (cov + shock.cov / 2) @ row) ** 0.5
         rates.append(BOUND + excess * norm.cdf(excess / sd) + sd * norm.pdf(excess / sd))
         mean, cov = transition @ mean + shock.mean, transition @ cov @ transition.T + shock.cov
-    assert drawn.answers[-1, 0] == pytest.approx(np.mean(rates), abs=1e-6)
+    assert drawn.observations[-1, -1] == pytest.approx(np.mean(rates), abs=1e-6)
 
 
 def test_yields_far_under_the_bound_warn(fit):
@@ -176,3 +176,12 @@ def test_us_yields_reach_the_maximum_of_a_separate_program(data):
     found = jt.maximize(plain, model.parameters(panel), start=start, starts=1)
     assert found.log_likelihood == pytest.approx(18920.427, abs=0.01)
     assert fit.log_likelihood == pytest.approx(found.log_likelihood, abs=0.2)
+
+
+def test_new_yields_under_an_estimated_bound_warn(fit):
+    model, held = jt.GaussianAffine(lower_bound="estimate"), PARAMS | {"lower_bound": BOUND}
+    early = quietly(jt.fit, model, fit.panel.select(end=fit.panel.dates[-4]), fixed=held)
+    lower = fit.panel.yields.copy()
+    lower[-3:, 0] = BOUND - 0.005
+    with pytest.warns(jt.ResultWarning, match="under the bound.*Fit again"):
+        early.extend(fit.panel.with_yields(lower))

@@ -112,6 +112,7 @@ def test_a_price_level_is_told_from_its_growth():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_fit_recovers_the_dynamics_in_any_units():
     blank = jt.YieldPanel.empty(600, MATURITIES)
     blank = blank.with_macro(pd.Series(np.arange(200.0) % 3, blank.dates[2::3]))

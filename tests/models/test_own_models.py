@@ -124,6 +124,7 @@ def test_a_backtest_scores_the_nonlinear_predictive_law(fit):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_nonlinear_fit_is_saved_and_reported(fit, tmp_path):
     fit.save(tmp_path / "fit.json")
     loaded = jt.load(tmp_path / "fit.json", model=Floored())

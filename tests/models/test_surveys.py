@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import jaxterm as jt
+from jaxterm.data.surveys import Surveys
 from tests.cases import AFFINE, CASES, MATURITIES, quietly
 
 MODELS = {"affine": (jt.GaussianAffine(), AFFINE), "afns": CASES["afns"]}
@@ -60,9 +61,9 @@ def test_an_answer_goes_to_the_first_date_that_could_know_it_and_no_other():
 def test_surveys_survive_selection_and_resampling():
     panel = surveyed("affine")[2]
     part = panel.select("2000-03", "2001-06", [1, 5])
-    np.testing.assert_array_equal(part.answers, panel.answers[2:18])
+    np.testing.assert_array_equal(part.block(Surveys).values, panel.block(Surveys).values[2:18])
     quarterly = panel.select(frequency="quarterly")
-    np.testing.assert_array_equal(quarterly.answers[:, 0], VALUES)
+    np.testing.assert_array_equal(quarterly.block(Surveys).values[:, 0], VALUES)
     assert quarterly.surveys[0].frequency == "monthly"
     assert "2 survey series" in str(quarterly)
 
@@ -72,8 +73,14 @@ def test_simulation_draws_the_surveys_too():
     model, params, panel = surveyed("afns")
     factors, drawn = model.simulate(1, params, panel)
     ssm = model.state_space(params, panel)
-    errors = drawn.answers - np.asarray(ssm.offset)[-2:] - factors @ np.asarray(ssm.loading)[-2:].T
-    np.testing.assert_array_equal(np.isnan(drawn.answers), np.isnan(panel.answers))
+    errors = (
+        drawn.block(Surveys).values
+        - np.asarray(ssm.offset)[-2:]
+        - factors @ np.asarray(ssm.loading)[-2:].T
+    )
+    np.testing.assert_array_equal(
+        np.isnan(drawn.block(Surveys).values), np.isnan(panel.block(Surveys).values)
+    )
     assert 0.002 < np.nanstd(errors) < 0.008
 
 
@@ -96,8 +103,10 @@ def test_surveys_are_saved_with_a_fit_and_a_posterior(tmp_path):
     for result in (jt.fit(model, panel, fixed=params), post):
         result.save(tmp_path / "saved")
         loaded = jt.load(tmp_path / "saved")
-        assert loaded.panel.questions == panel.questions
-        np.testing.assert_array_equal(loaded.panel.answers, panel.answers)
+        assert loaded.panel.block(Surveys).columns == panel.block(Surveys).columns
+        np.testing.assert_array_equal(
+            loaded.panel.block(Surveys).values, panel.block(Surveys).values
+        )
         pd.testing.assert_frame_equal(loaded.term_premium(10), result.term_premium(10))
 
 

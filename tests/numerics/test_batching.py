@@ -54,9 +54,15 @@ def test_the_users_own_mesh_changes_nothing():
     np.testing.assert_allclose(found["pair"], one_by_one(3), rtol=1e-14)
 
 
-def test_keys_that_cannot_be_served_are_refused():
-    with pytest.raises(jt.InputError, match="change with the chunks"):
-        jt.replicate(draw, jax.random.key(0, impl="rbg"), 3)
+@pytest.mark.parametrize("generator", ["rbg", "unsafe_rbg"])
+def test_an_rbg_key_gives_the_draws_of_a_loop(generator):
+    with jax.default_prng_impl(generator):
+        for key, chunk in [(5, None), (jax.random.key(5), 3), (jax.random.PRNGKey(5), 64)]:
+            found = jt.replicate(draw, key, 7, chunk)
+            np.testing.assert_allclose(found["pair"], one_by_one(7), rtol=1e-14)
+
+
+def test_a_function_that_returns_a_key_is_refused():
     with pytest.raises(jt.InputError, match="key_data"):
         jt.replicate(lambda key: key, 0, 3)
 

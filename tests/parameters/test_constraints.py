@@ -4,7 +4,7 @@ import pytest
 from scipy import linalg, stats
 
 import jaxterm as jt
-from jaxterm.models.parts.mixture_shocks import ComponentDeviations
+from jaxterm.models.mixture.shocks import ComponentDeviations
 from jaxterm.numerics.linalg import exponential, limiting_cov, stationary_cov
 from jaxterm.parameters.space import Space
 

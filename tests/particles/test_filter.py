@@ -43,6 +43,7 @@ def square_root_grid(params, j, edges, step=1 / 12):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_two_cir_factors_that_touch_zero_match_a_grid():
     model = jt.CIR(2)
     params = {"mean_reversion": [0.5, 3.0], "mean_level": [0.004, 0.01], "volatility": [0.2, 0.3]}
@@ -73,6 +74,7 @@ def test_two_cir_factors_that_touch_zero_match_a_grid():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     ("values", "exact", "error"),
     [
@@ -117,6 +119,7 @@ def test_the_volatility_of_returns_matches_a_grid():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_the_jumping_short_rate_matches_a_grid():
     model = jt.ShortRateVolatility()
     params = {
@@ -144,6 +147,7 @@ def test_the_jumping_short_rate_matches_a_grid():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_affine_volatility_matches_plain_simulation():
     model, params = CASES["affine-volatility"]
     params = params | {"volatility": 0.03, "noise_sd": 0.01, "risk_price": np.array([-30.0, 0])}
@@ -156,6 +160,7 @@ def test_affine_volatility_matches_plain_simulation():
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 @pytest.mark.parametrize(
     ("errors", "law"),
     [
@@ -181,6 +186,7 @@ def test_heavy_tails_match_quadrature_over_two_dates_weights(errors, law):
 
 
 @pytest.mark.slow
+@pytest.mark.optimised
 def test_a_gaussian_model_gets_its_exact_filter_and_others_an_error():
     model, params, _, panel = simulated("vasicek")
     assert (

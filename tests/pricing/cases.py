@@ -1,14 +1,13 @@
 """Results that stand at given factors, so that no filter has to be compiled."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 import jaxterm as jt
-from jaxterm.analysis.beliefs import Beliefs
-from jaxterm.analysis.curves import for_members, yields
-from jaxterm.api.results import Applied
-from jaxterm.pricing.measure import evaluated
+from jaxterm.analysis.curves import for_each_draw, yields
+from jaxterm.analysis.estimated_model import EstimatedModel
+from jaxterm.analysis.pricing.measure import evaluated
+from jaxterm.analysis.states import StateEstimates
+from jaxterm.results.result import Applied
 from tests.cases import AFFINE, CASES, MATURITIES, REGIMES
 
 BLANK = jt.YieldPanel.empty(12, MATURITIES)
@@ -35,23 +34,22 @@ STATES = {
 }
 
 
-@dataclass(frozen=True, repr=False, eq=False)
 class Standing(Applied):
-    state: np.ndarray | None = None
-
-    def _origin(self):
-        return Beliefs(self._params, self.state[:, None], None)
+    def __init__(self, model, panel, draws, state):
+        ends = StateEstimates(draws, state[:, None], None)
+        super().__init__(EstimatedModel(model, panel, draws, sampled_ends=ends))
+        self.draws, self.state = draws, state
 
     def bonds(self, years):
-        """Today's prices, averaged over the members."""
-        curve = for_members(yields, self.model, self._params, tuple(map(float, years)), 1 / 12)
+        """Today's prices, averaged over the draws."""
+        curve = for_each_draw(yields, self.model, self.draws, tuple(map(float, years)), 1 / 12)
         found = evaluated(curve, np.arange(len(self.state)), self.state)
         return np.exp(-np.array(years) * np.asarray(found)).mean(0)
 
 
 def standing(model, params, factors, panel=MONTHLY):
-    members = {name: np.array([value], float) for name, value in params.items()}
-    return Standing(model, panel, members, state=np.array([factors], float))
+    draws = {name: np.array([value], float) for name, value in params.items()}
+    return Standing(model, panel, draws, state=np.array([factors], float))
 
 
 def at(name):

@@ -173,7 +173,7 @@ def test_many_members_give_the_mean_of_their_prices(name):
     model, params, x = STATES[name]
     wilder = params | {"volatility": 1.5 * np.array(params["volatility"])}
     each = standing(model, params, x), standing(model, wilder, 2 * np.array(x))
-    members = {k: np.concatenate([one._params[k] for one in each]) for k in params}
+    members = {k: np.concatenate([one.draws[k] for one in each]) for k in params}
     both = Standing(model, each[0].panel, members, state=np.concatenate([x.state for x in each]))
     mixed, *prices = (x.bond_option(2, 5, 0.85) for x in (both, *each))
     error = np.linalg.norm([mixed.std_error, *(x.std_error / 2 for x in prices)])
@@ -222,14 +222,18 @@ def test_a_price_is_a_number_that_says_what_it_is():
     assert price == again != other
 
 
-class Curved(RandomWalk):
+class Nonlinear(RandomWalk):
     def yields(self, params, factors, maturities):
         return jnp.exp(factors) + 0 * maturities
 
 
 @pytest.mark.parametrize(
     ("model", "cure"),
-    [(jt.NelsonSiegel(), "AFNS"), (jt.ShortRateVolatility(), "AFNS"), (Curved(), "Define pricing")],
+    [
+        (jt.NelsonSiegel(), "AFNS"),
+        (jt.ShortRateVolatility(), "AFNS"),
+        (Nonlinear(), "Define pricing"),
+    ],
 )
 def test_a_model_without_a_pricing_measure_is_refused(model, cure):
     result = standing(model, {"any": 0}, [0.0])

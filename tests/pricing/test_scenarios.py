@@ -74,3 +74,14 @@ def test_noise_moves_the_yields_and_not_the_discount_factors():
         for noise in (False, True)
     )
     np.testing.assert_allclose((noisy - clean).std(), [5e-4, 5e-4, 0], rtol=0.01, atol=1e-14)
+
+
+def test_paths_that_miss_a_bounded_curve_warn_with_their_error():
+    model, params, factors = STATES["bound"]
+    result = standing(model, params | {"shock_cov": 16 * params["shock_cov"]}, factors)
+    with pytest.warns(jt.ResultWarning, match="miss the model's own") as caught:
+        paths = result.scenarios(1, 20_000, 120, [0.25], measure="pricing")
+    simulated = -np.log(paths.discount_factor.unstack().iloc[:, -1].mean()) / 10
+    gap = 1e4 * abs(simulated + np.log(result.bonds([10])[0]) / 10)
+    stated = float(str(caught[0].message).split(" by ")[1].split()[0])
+    assert stated == pytest.approx(gap, rel=0.3)

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import jaxterm as jt
-from jaxterm.models.catalogue import MODELS
-from jaxterm.report.estimates import UNITS
+from jaxterm.models.catalogue import MODELS, model_class
 
 SAVED = Path(__file__).parents[1] / "api" / "version_1"
 
@@ -59,6 +58,6 @@ def test_the_page_opens_with_the_answers_and_gives_estimates_in_their_units(tmp_
 
 @pytest.mark.parametrize("name", MODELS)
 def test_every_built_in_parameter_has_a_unit(name):
-    model = MODELS[name]()
+    model = model_class(name)()
     declared = model.parameters(model.prepare(jt.example_yields().select(maturities=[1])))
-    assert set(declared) <= set(UNITS)
+    assert set(declared) <= set(model.parameter_units)

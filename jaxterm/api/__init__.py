@@ -1,1 +1,0 @@
-"""`fit`, `sample`, `load` and their results. These only compose the layers below."""

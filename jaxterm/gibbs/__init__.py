@@ -1,1 +1,0 @@
-"""Samplers that draw a model's latent paths along with its parameters."""

@@ -1,1 +1,0 @@
-"""Moves that several samplers share. They know no model."""

@@ -1,1 +1,0 @@
-"""What several samplers share that needs a model. What needs none is in `moves`."""

@@ -1,0 +1,64 @@
+"""A whole estimation as one pure function, to run under `vmap` on many data sets.
+
+It starts near a known maximum and in that maximum's basis, so it needs no search over starts.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Bool, Float
+
+from jaxterm.inference.optimiser.convergence import NEGLIGIBLE
+from jaxterm.inference.optimiser.curvature import DIFFERENCE, FLAT
+from jaxterm.inference.optimiser.lbfgs import descend
+from jaxterm.inference.target import Target
+from jaxterm.numerics.entry_points import entry_point
+from jaxterm.parameters.declaration import Params
+from jaxterm.parameters.space import Coordinates
+
+_ROUNDS = 5
+
+
+class Estimate(NamedTuple):
+    """The estimates from one data set. `std_errors` come from the Hessian."""
+
+    params: Params
+    std_errors: Params
+    log_likelihood: Float[Array, ""]
+    converged: Bool[Array, ""]
+
+
+class _Round(NamedTuple):
+    z: Float[Array, " p"]
+    basis: Float[Array, "p p"]
+    log_likelihood: Float[Array, ""]
+    converged: Bool[Array, ""]
+    number: Array
+
+
+@jax.jit
+@entry_point  # Users call it through `Fit.estimator`.
+def refit(target: Target, z: Coordinates, basis: Float[Array, "p p"]) -> Estimate:
+    """Alternate runs of L-BFGS with whitening by the Hessian, until Newton expects no more gain."""
+
+    def advance(last: _Round) -> _Round:
+        point, _ = descend(target, last.z, last.basis, 60 + 4 * len(z))
+        ahead = lax.map(jax.grad(target.log_density), point.z[None, :] + DIFFERENCE * last.basis.T)
+        inverse = jnp.linalg.inv(last.basis)
+        whitened = (-ahead - point.gradient[None, :]) / DIFFERENCE @ last.basis
+        values, vectors = jnp.linalg.eigh(inverse.T @ (whitened + whitened.T) @ inverse / 2)
+        basis = vectors / jnp.sqrt(jnp.maximum(jnp.abs(values), FLAT))[None, :]
+        expected_gain = ((point.gradient @ basis) ** 2).sum() / 2
+        settled = (expected_gain < 10 * NEGLIGIBLE) & (values[0] > -FLAT)
+        basis = jnp.where(jnp.isfinite(basis).all(), basis, last.basis)
+        return _Round(point.z, basis, point.terms.sum(), settled, last.number + 1)
+
+    # Starting a little off the maximum frees a deviation at zero, where its gradient vanishes.
+    start = z + basis.sum(1) / (10 * len(z) ** 0.5)
+    first = _Round(start, basis, jnp.zeros(()), jnp.zeros((), bool), jnp.zeros((), int))
+    last = lax.while_loop(lambda r: ~r.converged & (r.number < _ROUNDS), advance, first)
+    params, jacobian = jax.linearize(lambda z: target.space.constrain(z)[0], last.z)
+    errors = jax.tree.map(lambda x: jnp.sqrt((x**2).sum(0)), jax.vmap(jacobian)(last.basis.T))
+    return Estimate(params, errors, last.log_likelihood, last.converged)

@@ -1,0 +1,6 @@
+"""Stage 4: from the columns of all files to one checked panel.
+
+- `joining.py` aligns the columns by date and maturity, and resolves duplicates.
+- `zeros.py` finds zeros that stand for missing yields.
+- `neighbours.py` finds columns that are unlike the maturities beside them.
+"""

@@ -1,0 +1,4 @@
+"""`UnobservedComponents`, Harvey's structural time-series model, in `model`."""
+
+MODELS: dict[str, str] = {}
+PYTHON_ONLY = ("model.UnobservedComponents",)

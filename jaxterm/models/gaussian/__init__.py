@@ -1,0 +1,35 @@
+"""`GaussianAffine`, the standard model of term premia.
+
+model              the model itself
+chain              bond prices, with the factors in a chain
+lower_bound        prices under a lower bound, and its warnings
+nonlinear_filter   the choice of filter under that bound
+regimes            mixture and switching shocks
+macro              macro series as further factors
+shrinkage          the prior that the prices of risk move little
+"""
+
+from jaxterm.models.flags import Flag
+
+
+def _bound(text: str) -> float | str:
+    if text == "estimate":
+        return text
+    return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+
+
+MODELS = {"affine": "model.GaussianAffine"}
+FLAGS = {
+    "shocks": Flag(str, "affine: normal, mixture or switching.", "NAME"),
+    "lower_bound": Flag(
+        str,
+        "affine: a floor under rates, such as 0, -0.5% or estimate.",
+        "RATE",
+        _bound,
+        "a rate such as 0, -0.005 or -0.5%, or estimate",
+    ),
+    "shrinkage": Flag(float, "affine: steadier premia, for forecasts. Try 10.", "X"),
+    "nonlinear_filter": Flag(
+        str, "affine, with --lower-bound: extended, unscented or iterated.", "NAME"
+    ),
+}

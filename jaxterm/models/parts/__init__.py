@@ -1,1 +1,0 @@
-"""What the models are made of."""

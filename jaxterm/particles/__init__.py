@@ -1,1 +1,0 @@
-"""Particle filters for the models whose exact likelihood has no closed form."""

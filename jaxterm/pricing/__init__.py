@@ -1,1 +1,0 @@
-"""Options and scenarios under the pricing measure."""

@@ -1,0 +1,325 @@
+"""Out-of-sample forecasts from refits that know only the past.
+
+Each window is the whole panel with the other dates blanked, so windows share compiled programs.
+"""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+from pathlib import Path
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from jaxterm.analysis.scoring.diebold_mariano import diebold_mariano
+from jaxterm.analysis.scoring.random_walk import random_walk_scores
+from jaxterm.analysis.scoring.scores import model_scores
+from jaxterm.analysis.scoring.state_space import state_space_scores
+from jaxterm.data.arguments import Date
+from jaxterm.data.display import Table, as_html
+from jaxterm.data.panel import YieldPanel
+from jaxterm.data.units import BASIS_POINT
+from jaxterm.errors import MOST_REPEATS, InputError, announce, require_count
+from jaxterm.inference.optimiser.maximum import UNGUARDED, Maximum, find_maximum, starting_points
+from jaxterm.inference.target import Target
+from jaxterm.models.curve_model import Model
+from jaxterm.models.identity import snapshot
+from jaxterm.models.mixture_accuracy import mixture_cautions
+from jaxterm.models.own_state_space import for_predictions
+from jaxterm.models.padding import padded
+from jaxterm.numerics.arrays import precision_warnings
+from jaxterm.numerics.copies import copied_on_access
+from jaxterm.numerics.progress import progress_bar
+from jaxterm.parameters.declaration import Params
+from jaxterm.results.saving import json_file
+from jaxterm.results.saving.header import header
+from jaxterm.results.targets import guesses, model_target, require_estimable, with_padding
+
+_MOST_HORIZONS = 10**4
+_OFF_PLACE = 0.25
+"""In periods. A holiday moves a date by less."""
+_SHOWN = {
+    "rmse_bp": ("RMSE in bp", "model"),
+    "random_walk_rmse_bp": ("RMSE in bp", "walk"),
+    "rmse_p_value": ("RMSE in bp", "p"),
+    "log_score": ("log score", "model"),
+    "random_walk_log_score": ("log score", "walk"),
+    "log_score_p_value": ("log score", "p"),
+    "coverage": ("in 90% band", "model"),
+    "random_walk_coverage": ("in 90% band", "walk"),
+    "forecasts": ("forecasts", ""),
+}
+
+
+@copied_on_access("forecasts", "refits")
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest:
+    """Out-of-sample forecasts from `jt.backtest`. `print` it for their scores.
+
+    Attributes:
+        model: The model.
+        forecasts: A row for each origin, horizon and maturity: the `observed` yield, the model's
+            `forecast` and the `random_walk`'s in decimals per year, and their scores.
+        refits: A row for each origin: the estimates, and whether the search converged.
+        warnings: Reasons to distrust the result.
+    """
+
+    model: Model
+    forecasts: pd.DataFrame
+    refits: pd.DataFrame
+    warnings: tuple[str, ...]
+    _every: int = 1
+
+    _SAVED: ClassVar = {
+        "forecasts": json_file.DATED_TABLE,
+        "refits": json_file.DATED_TABLE,
+        "warnings": json_file.TEXTS,
+        "_every": json_file.COUNT,
+    }
+
+    def save(self, path: str | Path) -> None:
+        """Write the forecasts, the refits and the model as JSON, for `jt.load`.
+
+        Args:
+            path: The file. It is replaced only once the new one is whole.
+
+        Raises:
+            InputError: If the file cannot be written.
+        """
+        json_file.write(path, header("backtest", self.model), self, self._SAVED)
+
+    def summary(self, band: float = 0.9) -> pd.DataFrame:
+        """The accuracy of the model's forecasts and the random walk's, and tests of the difference.
+
+        Args:
+            band: The probability of the central band whose coverage is counted.
+
+        Returns:
+            A row for each horizon and maturity. `rmse_bp` is in basis points, and for a
+            `StateSpaceModel` it is `rmse`, in the data's units. `log_score` is the
+            mean log-density of the decimal yield, and higher is better. `coverage` is the share of
+            outcomes in the band. Each `_dm` is a Diebold-Mariano statistic, positive if the model
+            is better, and `_p_value` is two-sided. Judge by the p-value, as the statistic's law has
+            few degrees of freedom. Both are NaN for fewer than 8 forecasts, or for fewer than
+            5 times as many as overlap.
+
+        Raises:
+            InputError: If `band` does not lie between 0 and 1.
+        """
+        if isinstance(band, bool) or not isinstance(band, Real) or not 0 < float(band) < 1:
+            raise InputError(f"band must lie between 0 and 1, such as 0.9, got {band!r}.")
+        rows = self.forecasts.dropna(subset=["observed", "random_walk"])
+        errors = rows[["forecast", "random_walk"]].sub(rows["observed"], axis=0)
+        rmse, by = "rmse", rows.index.names[1:]
+        if self.model.describes_rates:
+            errors, rmse = errors / BASIS_POINT, "rmse_bp"
+        table = np.sqrt((errors**2).groupby(by, sort=False).mean())
+        table.columns = [rmse, f"random_walk_{rmse}"]
+        scores = rows[["log_score", "random_walk_log_score"]].groupby(by, sort=False)
+        table = table.join(scores.mean()).assign(forecasts=scores.size())
+        for prefix in ("", "random_walk_"):
+            apart = (rows[f"{prefix}probability"].dropna() - 0.5).abs()
+            table[f"{prefix}coverage"] = (apart <= band / 2).groupby(by, sort=False).mean()
+        gains = {
+            "rmse": errors["random_walk"] ** 2 - errors["forecast"] ** 2,
+            "log_score": rows["log_score"] - rows["random_walk_log_score"],
+        }
+        for name, gain in gains.items():
+            tests = [
+                diebold_mariano(cell.to_numpy(), -(-horizon // self._every))
+                for (horizon, _), cell in gain.groupby(by, sort=False)
+            ]
+            table[[f"{name}_dm", f"{name}_p_value"]] = np.reshape(tests, (-1, 2))
+        return table
+
+    def __repr__(self) -> str:
+        warnings = (f"Warning: {warning}" for warning in self.warnings)
+        return "\n\n".join([self._head(), self._scores().as_text(), *warnings])
+
+    def _repr_html_(self) -> str:
+        return as_html(self._head(), self.warnings, [self._scores()])
+
+    def _head(self) -> str:
+        first, last = self.refits.index.astype(str)[[0, -1]]
+        return f"{self.model}, refitted at {len(self.refits)} origins from {first} to {last}"
+
+    def _scores(self) -> Table:
+        key = "walk is the random walk, and p the Diebold-Mariano p-value of the difference."
+        shown, style = _SHOWN, ".2f"
+        if not self.model.describes_rates:
+            shown = {
+                k.removesuffix("_bp"): (a.removesuffix(" in bp"), b) for k, (a, b) in shown.items()
+            }
+            style = ".3g"
+        columns = pd.MultiIndex.from_tuples(shown.values())
+        return Table(key, self.summary()[list(shown)].set_axis(columns, axis=1), style)
+
+
+def backtest(
+    model: Any,
+    panel: Any,
+    first: Date | None = None,
+    horizons: int | Iterable[int] = (1, 6, 12),
+    window: int | None = None,
+    every: int = 1,
+    *,
+    fixed: Params | None = None,
+    starts: int = 8,
+    progress: bool | None = None,
+) -> Backtest:
+    """Refit at each origin, starting from the last fit, and forecast `horizons` dates ahead.
+
+    Args:
+        model: The model to refit.
+        panel: The data, as in `fit`. A last date that is over a quarter of a period from its usual
+            place, as in an unfinished month, is not scored.
+        first: The last date of the first fit. By default that takes half the dates.
+        horizons: How many dates ahead to forecast.
+        window: How many dates each fit keeps. By default all up to its origin.
+        every: The number of dates from one origin to the next.
+        fixed: Values to hold, as in `fit`.
+        starts: The number of starts for the first fit, and for any refit that ends badly.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        The forecasts and outcomes in decimals per year, their scores, and each refit's estimates.
+
+    Raises:
+        InputError: If nothing is left to forecast, or a fit would have too few dates.
+
+    Examples:
+        >>> panel = jt.example_yields().select(start="1985", maturities=["3M", 1, 5, 10])
+        >>> tested = jt.backtest(jt.Vasicek(1), panel, first="1989", horizons=1, starts=1)
+        >>> int(tested.summary().loc[(1, "10Y"), "forecasts"])
+        14
+    """
+    model = snapshot(model)
+    panel, ahead = model_target(model, panel, fixed).data, _as_horizons(horizons)
+    require_count("every", every)
+    require_count("window", len(panel) if window is None else window)
+    scored = _scored_dates(panel)
+    origins = _origins(panel, scored, first, window, min(ahead), every)
+    steps = tuple(sorted({int(x) for x in ahead if origins[0] + x < scored}))
+    maxima: list[Maximum] = []
+    tables = []
+    out_of_reach: list[str] = []
+    with progress_bar("Refitting", len(origins), progress) as advance:
+        for origin in origins:
+            seen = slice(max(origin + 1 - window, 0) if window else 0, origin + 1)
+            known = model_target(model, _window(model, panel, seen, max(steps)), fixed)
+            maxima.append(_refit(model, known, maxima[-1].params if maxima else None, starts))
+            params = maxima[-1].params
+            predictor, inconsistent = for_predictions(model, params, panel)
+            tables.append(_scored(predictor, params, panel, known.data, seen, steps))
+            reached = np.arange(len(panel)) <= origin + max(steps)
+            until = panel.with_observations(np.where(reached[:, None], panel.observations, np.nan))
+            out_of_reach = out_of_reach or model.reach_cautions(params, until)
+            advance(1)
+    dates = panel.dates[list(origins)].rename("origin")
+    refits = pd.DataFrame([found.summary()["estimate"] for found in maxima], dates)
+    refits["converged"] = [found.converged for found in maxima]
+    refits["inside_safeguards"] = list(map(_inside, maxima))
+    faults = {"converged": "did not converge", "inside_safeguards": "ended on a safeguard"}
+    cautions = (
+        *precision_warnings(),
+        *model.data_cautions(panel),
+        *out_of_reach,
+        *inconsistent,
+        *mixture_cautions(model, params, known.data),
+        *(
+            f"{(~refits[name]).sum()} of {len(origins)} refits {fault}: see refits[{name!r}]."
+            for name, fault in faults.items()
+            if not refits[name].all()
+        ),
+    )
+    announce(cautions)
+    return Backtest(model, pd.concat(tables, keys=dates), refits, cautions, every)
+
+
+def _window(model: Model, panel: YieldPanel, seen: slice, ahead: int) -> YieldPanel:
+    """Blank rows before a rolling window would decay a diffuse start, so they are cut off."""
+    known = panel.known_on(seen)
+    if model.describes_rates or not seen.start:
+        return known
+    rows = slice(seen.start, seen.stop + ahead)
+    return known.on_rows(rows).lengthened(rows.stop - rows.start)
+
+
+def _as_horizons(horizons: int | Iterable[int]) -> list[int]:
+    listed = horizons if isinstance(horizons, Iterable) else [horizons]
+    ahead = list(itertools.islice(listed, _MOST_HORIZONS + 1))
+    if len(ahead) > _MOST_HORIZONS:
+        raise InputError(f"horizons may list at most {_MOST_HORIZONS:,}, got more.")
+    for horizon in ahead or [0]:
+        require_count("horizons", horizon, most=MOST_REPEATS)
+    return ahead
+
+
+def _scored_dates(panel: YieldPanel) -> int:
+    """All, but for a last date that is too far from its usual place to be a whole horizon ahead."""
+    steps = panel.calendar.uneven_steps(1)
+    if panel.frequency is None or steps is None:
+        return len(panel)
+    return len(panel) - 1 if abs(steps[0] / panel.calendar.period - 1) > _OFF_PLACE else len(panel)
+
+
+def _origins(
+    panel: YieldPanel, scored: int, first: Date | None, window: int | None, nearest: int, every: int
+) -> range:
+    count = max(len(panel) // 2, window or 0)
+    if first is not None:
+        count = panel.dates.get_loc(panel.select(end=first).dates[-1]) + 1
+    if count + nearest > scored:
+        raise InputError(
+            f"The first fit takes {count} of the {len(panel)} dates, which leaves nothing to "
+            f"forecast {nearest} ahead. Choose an earlier first, or a shorter window or horizon."
+        )
+    return range(count - 1, scored - nearest, every)
+
+
+def _refit(model: Model, target: Target, last: Params | None, starts: int) -> Maximum:
+    """From the last estimates, or afresh if there are none or that ends badly."""
+    require_estimable(model, target)
+    longer, plan = with_padding(model, target), (False, model.canonical)
+    found = [find_maximum(longer, [target.space.unconstrain(last)], 1, *plan)] if last else []
+    if not (found and found[0].converged and _inside(found[0])):
+        points = starting_points(target.space, guesses(model, target), last)
+        found.append(find_maximum(longer, points, starts, *plan))
+    return max(found, key=lambda x: (x.converged, _inside(x), x.log_likelihood))
+
+
+def _inside(maximum: Maximum) -> bool:
+    return not any(UNGUARDED in warning for warning in maximum.warnings)
+
+
+def _scored(
+    model: Model,
+    params: Params,
+    panel: YieldPanel,
+    known: YieldPanel,
+    seen: slice,
+    horizons: tuple[int, ...],
+) -> pd.DataFrame:
+    rows = seen.stop - 1 + np.array(horizons)
+    within, rows = rows < _scored_dates(panel), np.minimum(rows, len(panel) - 1)
+    outcomes = panel.values[rows]
+    origin = np.searchsorted(known.calendar.days, panel.calendar.days[seen.stop - 1]).item()
+    scores = model_scores if model.describes_rates else state_space_scores
+    ours = scores(model, params, padded(model, known), origin, horizons, outcomes)
+    walk = random_walk_scores(panel.values[seen], horizons, outcomes)
+    columns = {
+        "observed": outcomes,
+        "forecast": ours.mean,
+        "random_walk": walk.mean,
+        "log_score": ours.log_density,
+        "random_walk_log_score": walk.log_density,
+        "probability": ours.probability,
+        "random_walk_probability": walk.probability,
+    }
+    index = pd.MultiIndex.from_product(
+        [np.array(horizons)[within], panel.labels],
+        names=["horizon", "maturity" if model.describes_rates else "series"],
+    )
+    return pd.DataFrame({name: np.asarray(x)[within].ravel() for name, x in columns.items()}, index)

@@ -16,7 +16,8 @@ plugins:
         python:
           paths: [.]
           options:
-            docstring_style: null
+            docstring_style: google
+            docstring_section_style: list
             inherited_members: true
             members_order: alphabetical
             show_bases: false
@@ -28,10 +29,13 @@ plugins:
 nav:
   - index.md
   - Walk-throughs:
+      - walkthroughs/nile.md
+      - walkthroughs/own-loop.md
       - walkthroughs/premium.md
       - walkthroughs/posterior.md
       - walkthroughs/amf.md
   - Data and models:
+      - state-space.md
       - data.md
       - choosing.md
       - models.md
@@ -51,6 +55,7 @@ nav:
       - forecasting.md
   - Methods and evidence:
       - filters.md
+      - nonlinear.md
       - monte-carlo.md
       - replication.md
       - speed.md

@@ -14,8 +14,11 @@ from harness import Experiment, run
 
 import jaxterm as jt
 
-PARTS = ("filters", "throughput", "memory", "particles", "fits", "scripts", "loop", "volatility")
-PARTS += ("samplers", "lengths", "defaults", "components")
+PARTS = ("filters", "throughput", "memory", "particles", "fits", "loop", "volatility", "samplers")
+PARTS += ("lengths", "defaults", "components", "replicated", "refits", "daily", "posteriors")
+PARTS += ("scripts",)
+ON_ACCELERATOR = ("filters", "replicated", "throughput")
+"""The parts that `--device gpu` runs by default. They need no data."""
 
 
 def main(experiment: Experiment) -> None:
@@ -27,15 +30,23 @@ def main(experiment: Experiment) -> None:
     except (RuntimeError, AssertionError) as error:
         raise jt.InputError(f"JAX finds no {device} device. {error}") from None
     # Importing the peers starts JAX, so the device has to be chosen first.
-    from benchmarks import components, defaults, filtering, fitting, sampling, waiting
+    from benchmarks import components, defaults, filtering, fitting, release, sampling, waiting
 
     versions = ", ".join(f"{x} {version(x)}" for x in ("jax", "statsmodels", "dynamax", "cuthbert"))
     print(f"Python {platform.python_version()}, {versions}; {kind}, {os.cpu_count()} cores")
     parts = (filtering.filters, filtering.throughput, filtering.memory, filtering.particles)
-    parts += (fitting.fits, waiting.scripts, waiting.loop, waiting.volatility)
+    parts += (fitting.fits, waiting.loop, waiting.volatility)
     parts += (sampling.samplers, defaults.lengths, defaults.defaults, components.components)
+    parts += (
+        release.replicated,
+        release.refits,
+        release.daily,
+        release.posteriors,
+        release.scripts,
+    )
+    chosen = experiment.options.only or (PARTS if device in (None, "cpu") else ON_ACCELERATOR)
     for part in parts:
-        if part.__name__ in experiment.options.only:
+        if part.__name__ in chosen:
             part(experiment)
 
 
@@ -44,5 +55,10 @@ if __name__ == "__main__":
         main,
         __doc__,
         device={"choices": ["cpu", "gpu", "tpu"], "help": "default: JAX's own choice"},
-        only={"nargs": "+", "choices": PARTS, "default": PARTS, "help": "the parts to run"},
+        only={
+            "nargs": "+",
+            "choices": PARTS,
+            "help": "the parts to run; default: all, or three on an accelerator",
+        },
+        against={"metavar": "COMMIT", "help": "a commit to time beside this tree"},
     )

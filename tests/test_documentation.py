@@ -49,5 +49,5 @@ def test_commands_run(page, tmp_path):
 @pytest.mark.experiments
 @pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.name)
 def test_experiments_run(script, tmp_path):
-    parts = ["--only", "filters", "throughput", "memory"] * (script.stem == "speed")
+    parts = ["--only", "filters", "throughput", "memory", "replicated"] * (script.stem == "speed")
     assert len(run(tmp_path, script, "--quick", *parts).splitlines()) > 20

@@ -13,8 +13,7 @@ import samples
 from harness import Experiment, show
 
 import jaxterm as jt
-from benchmarks.timing import fastest, in_new_process
-from benchmarks.waiting import fresh
+from benchmarks.timing import fastest, fresh, in_new_process
 
 PROBLEMS: list[tuple[jt.Model, Callable]] = [
     (jt.StochasticVolatility(False), samples.pound_dollar),

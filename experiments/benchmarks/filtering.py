@@ -13,17 +13,9 @@ from jax.tree_util import Partial
 import jaxterm as jt
 from benchmarks import peers
 from benchmarks.timing import fastest, in_new_process, require_same, seconds
-from benchmarks.workloads import SIZES, with_holes, with_mixture, workload
+from benchmarks.workloads import SIZES, amf, kalman, replication, with_holes, with_mixture, workload
 
 _SETUP = "import jaxterm as jt, jax\nfrom benchmarks.workloads import *\n"
-
-
-def kalman(ssm: jt.StateSpace, y: jax.Array) -> jax.Array:
-    return jt.kalman_filter(ssm, y).log_likelihood
-
-
-def amf(ssm: jt.StateSpace, y: jax.Array) -> jax.Array:
-    return jt.amf_filter(ssm, y).log_likelihood
 
 
 def contenders(ssm: jt.StateSpace, y: jax.Array) -> dict[str, Callable]:
@@ -80,10 +72,6 @@ def filters(experiment: Experiment) -> None:
     ]
     ratios = {f"{a} / {b}": table.loc[a] / table.loc[b] for a, b in pairs if b in table.index}
     show("Ratios of times", pd.DataFrame(ratios).T, 3)
-
-
-def replication(ssm: jt.StateSpace, key: jax.Array) -> jax.Array:
-    return amf(ssm, jt.simulate(key, ssm, SIZES["small"][2])[1])
 
 
 def throughput(experiment: Experiment) -> None:

@@ -9,8 +9,7 @@ from harness import Experiment, show
 
 import jaxterm as jt
 from benchmarks import statsmodels_fit
-from benchmarks.timing import fastest, in_new_process, require_same, seconds
-from benchmarks.waiting import fresh
+from benchmarks.timing import fastest, fresh, in_new_process, require_same, seconds
 
 _THEIRS = """
 import pandas as pd, numpy as np

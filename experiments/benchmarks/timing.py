@@ -1,9 +1,12 @@
 """Timing on a machine whose speed drifts."""
 
+import os
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,6 +38,14 @@ def fastest(calls: dict[str, Callable[[], Any]], rounds: int = 7) -> dict[str, f
         for name, call in calls.items():
             best[name] = min(best[name], *(seconds(call)[0] for _ in range(repeats[name])))
     return best
+
+
+@contextmanager
+def fresh() -> Iterator[dict[str, str]]:
+    """The environment of a process with an empty cache."""
+    with tempfile.TemporaryDirectory() as folder:
+        env = {k: v for k, v in os.environ.items() if "COMPILATION_CACHE" not in k}
+        yield env | {"XDG_CACHE_HOME": folder}
 
 
 class Process(NamedTuple):

@@ -3,11 +3,8 @@
 import os
 import shutil
 import subprocess
-import tempfile
 import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -16,14 +13,8 @@ import samples
 from harness import Experiment, show
 
 import jaxterm as jt
-from benchmarks.timing import in_new_process, seconds
+from benchmarks.timing import fresh, in_new_process, seconds
 
-_SCRIPT = """
-import jaxterm as jt
-fit = jt.fit(jt.AFNS(), jt.read_yields({path!r}))
-print(fit)
-fit.forecast(12), fit.term_premium("10Y")
-"""
 _VOLATILITY = """
 import time, numpy as np, jaxterm as jt
 sample, model, start = jt.sample, jt.StochasticVolatility(False), time.perf_counter()
@@ -36,34 +27,6 @@ seconds <- system.time(drawn <- svsample(y, draws = 20000, keeptime = "last", qu
 size <- min(coda::effectiveSize(para(drawn)[, c("mu", "phi", "sigma")]))
 cat(seconds * (1000 + 20000 * 400 / size) / 21000)
 """
-
-
-@contextmanager
-def fresh() -> Iterator[dict[str, str]]:
-    """The environment of a process with an empty cache."""
-    with tempfile.TemporaryDirectory() as folder:
-        env = {k: v for k, v in os.environ.items() if "COMPILATION_CACHE" not in k}
-        yield env | {"XDG_CACHE_HOME": folder}
-
-
-def scripts(experiment: Experiment) -> None:
-    """The best of three turns each. The second script has one more month of data."""
-    panel, rows = samples.since_1990(experiment).select(maturities=[0.5, 1, 3, 5, 7, 10]), []
-    for _ in range(1 if experiment.quick else 3):
-        with fresh() as env:
-            path, row = f"{env['XDG_CACHE_HOME']}/yields.csv", {}
-            for name, stop in (("nothing cached", -1), ("again", None)):
-                panel.to_frame()[:stop].to_csv(path)
-                row[name] = in_new_process(_SCRIPT.format(path=path), env).seconds
-            rows.append(row)
-    best = pd.DataFrame(rows).min().to_frame("seconds")
-    show("Fit, print, forecast and premium in a fresh process", best, 3)
-    if experiment.options.data and not experiment.quick:
-        path = str((experiment.options.data / "gsw_zero_daily.csv").resolve())
-        code = f"import jaxterm as jt\njt.fit(jt.Vasicek(3), jt.read_yields({path!r}))"
-        with fresh() as env:
-            done = in_new_process(code, env)
-        print(f"Vasicek(3) on all GSW days: {done.seconds:.1f} s, {done.megabytes:.0f} MB")
 
 
 def loop(experiment: Experiment) -> None:

@@ -39,3 +39,15 @@ def with_mixture(ssm: jt.StateSpace) -> jt.StateSpace:
 
 def with_holes(y: jax.Array) -> jax.Array:
     return jnp.where(np.random.default_rng(0).uniform(size=y.shape) < 0.2, jnp.nan, y)
+
+
+def kalman(ssm: jt.StateSpace, y: jax.Array) -> jax.Array:
+    return jt.kalman_filter(ssm, y).log_likelihood
+
+
+def amf(ssm: jt.StateSpace, y: jax.Array) -> jax.Array:
+    return jt.amf_filter(ssm, y).log_likelihood
+
+
+def replication(ssm: jt.StateSpace, key: jax.Array) -> jax.Array:
+    return amf(ssm, jt.simulate(key, ssm, SIZES["small"][2])[1])

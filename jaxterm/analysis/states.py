@@ -24,13 +24,14 @@ from jaxterm.models.curve_model import Model
 from jaxterm.models.padding import padded
 from jaxterm.models.particle_filter import filter_and_path
 from jaxterm.numerics.compilation import compiled
+from jaxterm.numerics.threads import on_all_cores
 from jaxterm.numerics.trees import take
 from jaxterm.parameters.declaration import Params
 
 KINDS = ("smoothed", "filtered", "predicted")
 """Given all dates, the dates up to each one, or the dates before it."""
 
-_NUMBERS_PER_DATE = 12
+_NUMBERS_PER_DATE, _PART = 12, 8
 _MOST_NUMBERS, _MOST_SIMULATED, _PARTICLES = 2 * 10**7, 200, 256
 _FEW_COMPONENTS, _CLOSE = 4, 0.1
 """A mixture's smoother takes that many for many draws, if it is within that many deviations."""
@@ -81,8 +82,8 @@ def estimate_states(
 
 def _of_many(model: Model, kind: str, draws: Params, panel: YieldPanel) -> dict[str, tuple]:
     """A mixture is smoothed with few components, unless the first draw shows them too few."""
-    run = partial(_for_many, model, (kind,), draws, padded(model, panel))
-    laws = jax.device_get(run(_FEW_COMPONENTS))
+    run = partial(_on_all_cores, model, kind, draws, padded(model, panel))
+    laws = run(_FEW_COMPONENTS)
     mean, cov, shares = laws[kind]
     if kind != "smoothed" or shares is None:
         return laws
@@ -93,7 +94,21 @@ def _of_many(model: Model, kind: str, draws: Params, panel: YieldPanel) -> dict[
     errors = np.abs([mean[0, : len(panel)] - best.mean[0], sd[: len(panel)] - best_sd])
     # A factor that is seen exactly has only rounding errors for a deviation.
     allowed = _CLOSE * best_sd + 1e-6 * best.mean[0].std(0)
-    return laws if (errors <= allowed).all() else jax.device_get(run(SMOOTHER_COMPONENTS // 2))
+    return laws if (errors <= allowed).all() else run(SMOOTHER_COMPONENTS // 2)
+
+
+def _on_all_cores(
+    model: Model, kind: str, draws: Params, panel: YieldPanel, components: int
+) -> dict[str, tuple]:
+    """In parts of one size, so that any number of draws takes the same program."""
+    count = draw_count(draws)
+    rows = np.minimum(np.arange(count + -count % _PART), count - 1).reshape(-1, _PART)
+
+    def run(part: np.ndarray) -> dict[str, tuple]:
+        return jax.device_get(_for_many(model, (kind,), take(draws, part), panel, components))
+
+    parts = [run(rows[0]), *on_all_cores(run, list(rows[1:]))]  # The first call compiles.
+    return jax.tree.map(lambda *x: np.concatenate(x)[:count], *parts)
 
 
 def draw_count(draws: Params) -> int:

@@ -49,6 +49,8 @@ class Block:
     """The fields that are data to a compiled program, with columns along their last axis."""
     has_parameters: ClassVar[bool] = False
     """Whether a model's parameters belong to these very columns."""
+    is_exact: ClassVar[bool] = False
+    """Whether models take its values to be free of noise."""
     noun: ClassVar[str]
     """What messages call one column."""
     refusal: ClassVar[str] = "cannot use these data."

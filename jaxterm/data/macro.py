@@ -33,7 +33,7 @@ class Macro(Block):
     order = 2
     column_type = MacroColumn
     arrays = ("values", "deviation", "centre", "spread")
-    has_parameters = True
+    has_parameters = is_exact = True
     noun = "macro series"
     refusal = (
         "cannot use the panel's macro series. Use GaussianAffine, or drop them with "

@@ -19,6 +19,7 @@ Gaussian shocks:
     kalman: The Kalman filter.
     smoothing: The Rauch-Tung-Striebel smoother, and backward sampling.
     parallel: The filter and the smoother as associative scans.
+    whitened/: The Kalman filter and AMF(1) in a quicker form, for most small models.
 
 Mixture shocks and noise:
     components: Branching, updating and merging the components of a mixture.

@@ -19,11 +19,13 @@ from jaxterm.errors import require_count
 from jaxterm.filters import components
 from jaxterm.filters.checks import checked_inputs, require_finite
 from jaxterm.filters.components import Components, component_count, joint_shock, merge, require_few
-from jaxterm.filters.gaussians import SwitchingMixture
+from jaxterm.filters.gaussians import Gaussian, NoiseMixture, SwitchingMixture
+from jaxterm.filters.kalman import kalman
 from jaxterm.filters.linearisation import Observe
 from jaxterm.filters.observations import CollapsedObservation
 from jaxterm.filters.recursion import DateResult, FilterResult, run_filter
 from jaxterm.filters.state_space import StateSpace
+from jaxterm.filters.whitened.dispatch import whitened_or
 from jaxterm.numerics.trees import take
 
 Tree = tuple[Components, Components]
@@ -59,7 +61,8 @@ def amf_filter(ssm: StateSpace, y: ArrayLike, k: int = 1) -> FilterResult:
         array([0., 0., 1.])
     """
     ssm, y = checked_inputs(ssm, y)
-    result = amf(ssm, y, checked_degree(k, ssm, len(y)))
+    k = checked_degree(k, ssm, len(y))
+    result = whitened_or(_amf_1, ssm, y) if k == 1 < component_count(ssm) else amf(ssm, y, k)
     require_finite(result.log_densities, "The log-density")
     return result
 
@@ -79,6 +82,18 @@ def amf(
 ) -> FilterResult:
     """AMF(k) on checked inputs."""
     return run_filter(partial(amf_step, k=k), amf_start(ssm, k), ssm, y, observe=observe)
+
+
+def first_degree_filter(
+    ssm: StateSpace, y: Float[Array, "T n"], gaps: bool = False
+) -> FilterResult:
+    """On checked inputs, the Kalman filter of a normal model and AMF(1) of any other."""
+    normal = isinstance(ssm.shock, Gaussian) and not isinstance(ssm.noise_var, NoiseMixture)
+    return whitened_or(kalman if normal else _amf_1, ssm, y, gaps)
+
+
+def _amf_1(ssm: StateSpace, y: Float[Array, "T n"]) -> FilterResult:
+    return amf(ssm, y, 1)
 
 
 def amf_start(ssm: StateSpace, k: int) -> Tree:

@@ -17,7 +17,7 @@ from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
 from jaxterm.errors import InputError
-from jaxterm.filters.amf import amf, amf_filter, checked_degree
+from jaxterm.filters.amf import amf, checked_degree
 from jaxterm.filters.checks import checked_inputs, require_finite
 from jaxterm.filters.gaussians import Gaussian, SwitchingMixture
 from jaxterm.filters.kalman import kalman, kalman_filter
@@ -83,9 +83,13 @@ def filter_of_degree(
     Without a degree, a linear model gets the best linear filter unless its shock switches.
     """
     k = 1 if k is None and isinstance(ssm.shock, SwitchingMixture) else k
-    if observe is None:
-        return kalman_filter(ssm, y, on_accelerator()) if k is None else amf_filter(ssm, y, k)
     ssm, y = checked_inputs(ssm, y)
+    if observe is None and k is None and on_accelerator():
+        return kalman_filter(ssm, y, parallel=True)
+    if observe is None:
+        result = kalman(ssm, y) if k is None else amf(ssm, y, checked_degree(k, ssm, len(y)))
+        require_finite(result.log_densities, "The log-density")
+        return result
     k = checked_degree(1 if k is None else k, ssm, len(y))
     mixed = not isinstance(ssm.shock, Gaussian)
     result = amf(ssm, y, k, observe) if mixed else kalman(ssm, y, observe=observe)

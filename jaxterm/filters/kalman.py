@@ -17,6 +17,7 @@ from jaxterm.filters.parallel import can_be_parallel, checked_parallel, parallel
 from jaxterm.filters.recursion import DateResult, FilterResult, require_linearisable, run_filter
 from jaxterm.filters.state_space import StateSpace, with_normal_errors
 from jaxterm.filters.steps import predict, update
+from jaxterm.filters.whitened.dispatch import whitened_or
 
 
 def kalman_filter(ssm: StateSpace, y: ArrayLike, parallel: bool = False) -> FilterResult:
@@ -52,23 +53,28 @@ def kalman_filter(ssm: StateSpace, y: ArrayLike, parallel: bool = False) -> Filt
     parallel = checked_parallel(parallel)
     ssm, y = checked_inputs(ssm, y)
     require_independent(ssm, "kalman_filter", "amf_filter")
-    result = parallel_filter(ssm, y) if parallel and can_be_parallel(ssm) else kalman(ssm, y)
+    if parallel and can_be_parallel(ssm):
+        result = parallel_filter(ssm, y)
+    else:
+        result = whitened_or(kalman, with_normal_errors(ssm), y)
     require_finite(result.log_densities, "The log-density")
     return result
 
 
-@jax.jit
+@jax.jit(static_argnames="guarded")
 def kalman(
     ssm: StateSpace,
     y: Float[Array, "T n"],
     variance_slope: Float[Array, "*time d d d"] | None = None,
     least_level: Float[Array, "T d"] | None = None,
     observe: Observe | None = None,
+    guarded: bool = True,
 ) -> FilterResult:
     """The filter on checked inputs.
 
     With `variance_slope`, the shock's covariance grows with the last filtered mean, or with
-    `least_level` where that is higher.
+    `least_level` where that is higher. The guards against tiny noise take half the compiling, and
+    a sampler's proposal, which need not be exact, goes without: `guarded=False`.
     """
     varies = variance_slope is not None and variance_slope.ndim > 3
 
@@ -80,20 +86,26 @@ def kalman(
         if variance_slope is not None:
             level = state.mean if floor is None else jnp.maximum(state.mean, floor)
             shock = with_level_variance(shock, slope if varies else variance_slope, level)
-        return kalman_step(state, today._replace(shock=shock), observation, None)
+        return kalman_step(state, today._replace(shock=shock), observation, None, guarded)
 
     if observe is not None:
         require_linearisable(ssm)
     inputs = (variance_slope if varies else None, least_level)
-    return run_filter(step, finite_part(ssm.initial), with_normal_errors(ssm), y, inputs, observe)
+    return run_filter(
+        step, finite_part(ssm.initial), with_normal_errors(ssm), y, inputs, observe, guarded
+    )
 
 
 def kalman_step(
-    state: Gaussian, today: StateSpace, observation: CollapsedObservation, _: None
+    state: Gaussian,
+    today: StateSpace,
+    observation: CollapsedObservation,
+    _: None,
+    guarded: bool = True,
 ) -> tuple[Gaussian, DateResult]:
     """One date of the Kalman filter."""
     predicted = predict(state, today.transition, today.shock.moments())
-    filtered, log_density = update(predicted, observation)
+    filtered, log_density = update(predicted, observation, guarded)
     return filtered, DateResult(log_density, predicted, filtered)
 
 

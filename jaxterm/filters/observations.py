@@ -129,8 +129,13 @@ def collapse_observation(measurement: Measurement, y: Float[Array, " n"]) -> Col
     return _set_precise_apart(collapse_all_series, measurement, y)
 
 
-def observation_collapser(measurement: Measurement) -> Collapser:
-    """`collapse_observation`, but faster on complete dates if they share one factorisation."""
+def observation_collapser(measurement: Measurement, guarded: bool = True) -> Collapser:
+    """`collapse_observation`, but faster on complete dates if they share one factorisation.
+
+    Unless it is `guarded`, precise series are collapsed with the others.
+    """
+    if not guarded and _collapses(measurement):
+        return collapse_all_series
     loading, weight = measurement.loading, measurement.precision_root
     if loading.ndim > 2 or weight.ndim > 1 or not _collapses(measurement):
         return collapse_observation

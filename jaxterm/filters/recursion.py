@@ -63,14 +63,16 @@ def run_filter(
     y: Float[Array, "T n"],
     inputs: Any = None,
     observe: Observe | None = None,
+    guarded: bool = True,
 ) -> FilterResult:
     """Run `step` over the dates. `inputs` is anything else that it needs, date by date.
 
     With `observe`, the filter is the extended one: on each date that function is linearised at the
-    predicted state.
+    predicted state. `guarded` is as in `kalman`.
     """
     if observe is None:
-        rows = reported(*scan_observations(step, carry, ssm, y, inputs))
+        diffuse = DiffusePart.of(ssm.initial)
+        rows = reported(*continue_scan(step, carry, diffuse, ssm, y, inputs, guarded)[1])
     else:
         require_linearisable(ssm)
         rows = _scan_linearised(step, carry, ssm, y, inputs, observe)
@@ -117,13 +119,14 @@ def continue_scan(
     ssm: StateSpace,
     y: Float[Array, "T n"],
     inputs: Any = None,
+    guarded: bool = True,
 ) -> tuple[tuple[Carry, DiffusePart | None], tuple[Any, DiffuseDate | None]]:
     """`scan_observations` from any date on. It first returns the carry and diffuse part left."""
     normal = with_normal_noise(ssm)
     if isinstance(ssm.noise_var, NoiseMixture):  # Given a component, the series are independent.
         normal = normal._replace(noise_corr=None)
     measurement, y = prepare_measurement(normal, y)
-    collapse, phase = observation_collapser(measurement), None
+    collapse, phase = observation_collapser(measurement, guarded), None
     if diffuse is not None:
         loading, seen = measurement.loading.mT, ~jnp.isnan(y)
         variances = measurement.variances * (1 + measurement.signal_to_noise)

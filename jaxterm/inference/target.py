@@ -1,7 +1,7 @@
 """The log-likelihood, with its parameters and data, that the optimiser and the samplers take."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import jax
@@ -18,6 +18,18 @@ from jaxterm.parameters.declaration import Params
 from jaxterm.parameters.space import Coordinates, Space
 
 
+@dataclass(frozen=True)
+class Shortcut:
+    """Quicker ways to a target's log-likelihood and its gradient. Each must be hashable."""
+
+    total: Callable[[Params, Any], Float[Array, ""]]
+    """The sum of the terms, at any parameters."""
+    terms_or_nan: Callable[[Params, Any], Float[Array, " T"]]
+    """The terms, or NaN where this way is not accurate. Only their sum may be differentiated."""
+    has_margin: Callable[[Params, Any], bool]
+    """Whether the parameters are far from any at which `terms_or_nan` gives up."""
+
+
 @pytree
 class Target:
     """A log-likelihood to maximise or to sample under. Only arrays count as data for `jit`.
@@ -31,6 +43,7 @@ class Target:
     space: Space
     data: Any
     with_prior: bool = field(default=False, metadata={"static": True})
+    shortcut: Shortcut | None = field(default=None, metadata={"static": True})
 
     def terms(self, z: Coordinates) -> tuple[Float[Array, ""], tuple[Float[Array, " T"], Params]]:
         """The log-density at `z`, with the likelihood's terms and the parameters."""
@@ -42,6 +55,16 @@ class Target:
 
     def log_density(self, z: Coordinates) -> Float[Array, ""]:
         return self.terms(z)[0]
+
+    def by_shortcut(self) -> "Target":
+        """With terms that may be NaN. It compiles in half the time of `by_total`."""
+        terms = self.shortcut.terms_or_nan if self.shortcut else self.log_densities
+        return replace(self, log_densities=terms, shortcut=None)
+
+    def by_total(self) -> "Target":
+        """With the total as its one term, if that is quicker."""
+        total = self.shortcut.total if self.shortcut else self.log_densities
+        return replace(self, log_densities=total, shortcut=None)
 
     def reported(self, params: Params) -> Params:
         """The parameters, followed by the derived quantities."""

@@ -18,9 +18,10 @@ from jaxterm.data.macro import Macro
 from jaxterm.data.panel import YieldPanel, require_panel
 from jaxterm.data.series import Series
 from jaxterm.errors import InputError
+from jaxterm.filters.amf import first_degree_filter
 from jaxterm.filters.checks import require_finite
 from jaxterm.filters.recursion import FilterResult
-from jaxterm.filters.state_space import Dynamics
+from jaxterm.filters.state_space import Dynamics, StateSpace
 from jaxterm.models.advice import Advice
 from jaxterm.models.identity import snapshot
 from jaxterm.models.law_of_motion import LawOfMotion
@@ -180,6 +181,13 @@ class BaseModel(Advice):
         standardisers = self.standardisers(panel) if is_concrete(panel) else {}
         return FreeCoordinates(replace(space, standardisers=standardisers))
 
+    def linear_form(self, params: Params, panel: Any) -> StateSpace | None:
+        """The checked model whose Kalman filter, or AMF(1) if its shock is a mixture, is `filter`.
+
+        None if there is none. An accelerator has none, as it takes the parallel filter.
+        """
+        return None
+
     def law_of_motion(self, params: Params) -> LawOfMotion:
         """How the factors move. By default `dynamics` say it all."""
         return LawOfMotion(self, params)
@@ -237,7 +245,12 @@ class BaseModel(Advice):
 
 @jax.jit(static_argnums=0)
 def _log_likelihood(model: BaseModel, params: Params, panel: YieldPanel) -> tuple[Array, Array]:
-    result = model.filter(params, panel)
+    ssm = model.linear_form(params, panel)
+    result = (
+        model.filter(params, panel)
+        if ssm is None
+        else first_degree_filter(ssm, jnp.asarray(panel.observations))
+    )
     return result.log_likelihood, result.log_densities
 
 

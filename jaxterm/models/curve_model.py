@@ -21,10 +21,12 @@ from jaxterm.data.maturities import as_maturities
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.surveys import Surveys
 from jaxterm.errors import InputError
+from jaxterm.filters.checks import checked_model
+from jaxterm.filters.gaussians import SwitchingMixture
 from jaxterm.filters.linearisation import Observe
 from jaxterm.filters.recursion import FilterResult
 from jaxterm.filters.simulation import simulate
-from jaxterm.filters.state_space import StateSpace
+from jaxterm.filters.state_space import StateSpace, with_normal_errors
 from jaxterm.models.base_model import BaseModel
 from jaxterm.models.expected_rates import surveyed
 from jaxterm.models.law_of_motion import Step
@@ -32,6 +34,7 @@ from jaxterm.models.measurement import Linear, Measurement, Nonlinear
 from jaxterm.models.shared.noise import Noise
 from jaxterm.models.shared.pricing_law import PricingLaw, gaussian_law
 from jaxterm.numerics.arrays import as_floats, is_concrete
+from jaxterm.numerics.threads import on_accelerator
 from jaxterm.parameters.declaration import Params, checked_params, require_known
 
 MOST_FACTORS = 200
@@ -166,6 +169,23 @@ class Model(BaseModel, metaclass=ABCMeta):
         else:
             ssm, observe = self.filter_inputs(params, panel)
         return self.law_of_motion(params).filter(ssm, panel.observations, panel.step, observe)
+
+    def linear_form(self, params: Params, panel: YieldPanel) -> StateSpace | None:
+        law, own_filter = (
+            self.law_of_motion(params),
+            self.replaced_methods & {"filter", "state_space"},
+        )
+        linear = self.linear_curve and self.short_rate_bound is None and law.is_linear
+        if own_filter or not linear or not self.has_likelihood or on_accelerator():
+            return None
+        if self.max_components is not None or (law.degree or 1) > 1:
+            return None
+        ssm, observe = self.filter_inputs(self._checked(params, panel), panel)
+        if observe is not None:
+            return None
+        ssm = checked_model(ssm, len(panel))
+        best_linear = law.degree is None and not isinstance(ssm.shock, SwitchingMixture)
+        return with_normal_errors(ssm) if best_linear else ssm
 
     def curve(self, params: Params, maturities: Years, step: Step | None = None) -> Measurement:
         """The yields as a function of the factors. Every result is made from this.

@@ -2,7 +2,7 @@
 
 Mathematics:
     linalg: Algebra of small matrices, for the inside of a scan.
-    entrywise: Many small linear systems at once.
+    entrywise: Small matrices entry by entry, for many at once.
     bessel: The log Bessel function, and the non-central chi-square density.
     decay: Averages of exponential decay.
     censoring: Moments of a normal vector that is censored at zero.
@@ -14,6 +14,7 @@ Arrays and results:
     arrays: Users' values as arrays and random keys.
     masks: NumPy's masked cells as NaN.
     trees: Pytree classes, and operations on every leaf.
+    derivatives: Functions whose derivatives come from other code.
     copies: Fields that are copied when they are read.
 
 Running JAX:

@@ -3,9 +3,13 @@
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
+import jax.numpy as jnp
+from jax import lax
+
+Result = TypeVar("Result")
 
 _SHORTEST, _LONG = 128, 4096
 
@@ -30,6 +34,24 @@ def options_for(once: bool) -> dict[str, Any]:
     if not once and _LEVEL in os.environ.get("XLA_FLAGS", ""):  # The user's own level wins.
         return dict(_QUICKER)
     return _QUICKER | {_LEVEL: 0 if once else 1}
+
+
+def as_one_kernel(function: Callable[..., Result], *arguments: Any) -> Result:
+    """`function(*arguments)` as a loop of one turn, which has no derivative.
+
+    XLA compiles a small loop into one kernel. Outside a loop a CPU dispatches each operation on
+    its own, which costs more than a short filter does.
+    """
+
+    def turn(carry: tuple) -> tuple:
+        # The barriers keep the compiler from moving the work out of the loop, or unrolling it.
+        done, inputs = lax.optimization_barrier((carry[0], arguments))
+        return ~done, function(*inputs)
+
+    function = jax.jit(function)
+    blank = jax.tree.map(jnp.zeros_like, function.eval_shape(*arguments))
+    first = lax.optimization_barrier(jnp.zeros((), bool)), blank
+    return lax.while_loop(lambda carry: ~carry[0], turn, first)[1]
 
 
 def shared_length(count: int) -> int:

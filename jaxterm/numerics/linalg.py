@@ -5,6 +5,8 @@ a product is a broadcast, a multiplication and a sum, and a factorisation is an 
 elimination. The factorisations accept singular matrices, and their tolerances are relative.
 """
 
+from functools import reduce
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,16 +18,24 @@ SMALL = 8
 MEDIUM = 16
 """The same with few series, which need no factorisation: the longest sum in a fused product."""
 
+_FEW_TERMS = 4
 _PIVOT_ROUNDINGS = 16
 _SQUARINGS = 24
 
 
 def matvec(a: Float[Array, "m n"], x: Float[Array, " n"]) -> Float[Array, " m"]:
-    return a @ x if a.shape[1] > MEDIUM else (a * x[None, :]).sum(1)
+    return a @ x if a.shape[1] > MEDIUM else _sum_columns(a * x[None, :])
 
 
 def matmul(a: Float[Array, "m n"], b: Float[Array, "n p"]) -> Float[Array, "m p"]:
-    return a @ b if a.shape[1] > MEDIUM else (a[:, :, None] * b[None, :, :]).sum(1)
+    return a @ b if a.shape[1] > MEDIUM else _sum_columns(a[:, :, None] * b[None, :, :])
+
+
+def _sum_columns(terms: Array) -> Array:
+    """Under `vmap`, XLA hands a reduction to a library that is slow on so few terms."""
+    if 0 < terms.shape[1] <= _FEW_TERMS:
+        return reduce(lax.add, jnp.unstack(terms, axis=1))
+    return terms.sum(1)
 
 
 def outer(x: Float[Array, "*batch m"], y: Float[Array, "*batch n"]) -> Float[Array, "*batch m n"]:
@@ -92,9 +102,15 @@ def _anywhere_in_batch_vmap(size: int, batched: list[bool], flags: Array) -> tup
 
 def _on_symmetric(a: Float[Array, "d d"], b: Float[Array, "d d"]) -> Float[Array, "m m"]:
     """The matrix of `S -> a S b'`, from and to the lower triangle, for a symmetric `S`."""
-    rows, columns = np.tril_indices(len(a))
-    direct = a[rows][:, rows] * b[columns][:, columns]
-    return direct + a[rows][:, columns] * b[columns][:, rows] * (rows != columns)[None, :]
+    lower, both = _triangle_maps(len(a))
+    return lower @ jnp.kron(a, b) @ both
+
+
+def _triangle_maps(size: int) -> tuple[Float[np.ndarray, "m d*d"], Float[np.ndarray, "d*d m"]]:
+    """The elimination and the duplication matrix. Indexing would have a slow derivative."""
+    rows, columns = np.tril_indices(size)
+    lower = np.eye(size**2)[rows * size + columns]
+    return lower, np.maximum(lower, np.eye(size**2)[columns * size + rows]).T
 
 
 def lyapunov_operator(a: Float[Array, "d d"]) -> Float[Array, "m m"]:
@@ -115,10 +131,8 @@ def limiting_cov(k: Float[Array, "d d"], shock_cov: Float[Array, "d d"]) -> Floa
 
 
 def _solve_symmetric(operator: Float[Array, "m m"], rhs: Float[Array, "d d"]) -> Array:
-    lower = np.tril_indices(len(rhs))
-    position = np.zeros(rhs.shape, int)
-    position[lower] = position.T[lower] = np.arange(len(lower[0]))
-    return jnp.linalg.solve(operator, rhs[lower])[position]
+    lower, both = _triangle_maps(len(rhs))
+    return (both @ jnp.linalg.solve(operator, lower @ rhs.ravel())).reshape(rhs.shape)
 
 
 def _is_pivot(pivot: Float[Array, ""], variance: Float[Array, ""]) -> Array:

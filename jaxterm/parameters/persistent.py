@@ -45,13 +45,13 @@ class Persistent(Stationary):
     def forward(self, z: Array, pins: Array, pinned: Mask) -> Mapped:
         plain = jnp.eye(len(z)) - _UNIT * self.step * z
 
-        def excess(g: Array) -> Array:
-            return g - _shrinkage(self.step * _sum_of_squares(plain * jnp.exp(-self.step * g)), jnp)
+        def excess(g: Array, sum_of_squares: Callable = _sum_of_squares) -> Array:
+            return g - _shrinkage(self.step * sum_of_squares(plain * jnp.exp(-self.step * g)), jnp)
 
-        def bisect(excess: Callable, high: Array) -> Array:
+        def bisect(_: Callable, high: Array) -> Array:
             def halve(i: Array, g: Array) -> Array:
                 lower = g - high * 0.5 ** (i + 1)
-                return jnp.where(excess(lower) >= 0, lower, g)
+                return jnp.where(excess(lower, _until_negligible) >= 0, lower, g)
 
             return lax.fori_loop(0, _BISECTIONS, halve, high)
 
@@ -76,9 +76,22 @@ def _shrinkage(memory: Array, library: ModuleType) -> Array:
 
 def _sum_of_squares(a: Float[Array, "d d"]) -> Float[Array, ""]:
     """The sum of the squared norms of all powers of `a`. It is not finite if `a` is explosive."""
+    start = a, jnp.eye(len(a))
+    return jnp.trace(lax.fori_loop(0, _DOUBLINGS, lambda _, x: _doubled(*x), start)[1])
 
-    def double(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], None]:
-        power, total = carry
-        return (matmul(power, power), total + sandwich(power, total)), None
 
-    return jnp.trace(lax.scan(double, (a, jnp.eye(len(a))), length=_DOUBLINGS)[0][1])
+def _until_negligible(a: Float[Array, "d d"]) -> Float[Array, ""]:
+    """`_sum_of_squares` in a quarter of the time, with no derivative."""
+
+    def adds_more(carry: tuple[int, tuple[Array, Array]]) -> Array:
+        count, (power, _) = carry
+        size = (power**2).sum()
+        return (count < _DOUBLINGS) & (size > jnp.finfo(a.dtype).eps ** 2) & jnp.isfinite(size)
+
+    start = 0, (a, jnp.eye(len(a)))
+    power, total = lax.while_loop(adds_more, lambda x: (x[0] + 1, _doubled(*x[1])), start)[1]
+    return jnp.where(jnp.isfinite((power**2).sum()), jnp.trace(total), jnp.inf)
+
+
+def _doubled(power: Array, total: Array) -> tuple[Array, Array]:
+    return matmul(power, power), total + sandwich(power, total)

@@ -4,6 +4,7 @@ result              what every result answers, and parameters applied to other d
 fit, posterior      maximum likelihood and Bayesian inference
 backtest, acm       out-of-sample forecasts, and the ACM regressions
 comparison, likelihood_ratio      choosing between models
+bootstrap           refits of simulated data
 targets             from a model and a dataset to what an estimator works on
 loading, saving/    the saved formats
 """

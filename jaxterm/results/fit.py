@@ -34,13 +34,12 @@ from jaxterm.models.first_tangent import first_tangent_cautions
 from jaxterm.models.identity import snapshot
 from jaxterm.models.mixture_accuracy import mixture_cautions
 from jaxterm.models.padding import padded
-from jaxterm.numerics.batching import replicate_locally
 from jaxterm.numerics.copies import copied_on_access
 from jaxterm.numerics.masks import masked_as_nan
-from jaxterm.numerics.threads import on_accelerator
 from jaxterm.parameters.declaration import Params
 from jaxterm.parameters.labels import entry_labels
 from jaxterm.parameters.space import require_free
+from jaxterm.results.bootstrap import bootstrap_refits
 from jaxterm.results.result import Result
 from jaxterm.results.saving import json_file
 from jaxterm.results.saving.header import header
@@ -262,10 +261,9 @@ class Fit(Maximum, Result):
         self, key: PRNGKeyArray | int, replications: int, progress: bool | None
     ) -> Estimate:
         require_count("replications", replications, most=_MOST_REPLICATIONS)
-        panel = self._search_state[0].data
-        one = Partial(_Replication(self.model), self.estimator(), self.params, panel)
-        # Refits that share a chunk all wait for the slowest, which costs a CPU more than it saves.
-        return replicate_locally(one, key, replications, None if on_accelerator() else 1, progress)
+        return bootstrap_refits(
+            self.model, self.params, *self._search_state, key, replications, progress
+        )
 
     @cached_property
     def _search_state(self) -> tuple[Target, np.ndarray, np.ndarray]:
@@ -274,7 +272,8 @@ class Fit(Maximum, Result):
         target = model_target(self.model, panel, self.fixed)
         require_free(target.space)
         z = target.space.unconstrain(self.params)
-        return target, z, run_task(with_padding(self.model, target), basis_at(target, z))
+        longer = with_padding(self.model, target)
+        return replace(target, shortcut=longer.shortcut), z, run_task(longer, basis_at(target, z))
 
 
 class _DefaultCount(int):
@@ -373,13 +372,3 @@ def _layout(panel: YieldPanel) -> tuple:
     """What must agree between two panels for one estimator to serve both."""
     labels = [block.labels for block in panel.blocks]
     return panel.frequency, getattr(panel, "kind", None), labels, panel.block(Surveys).columns
-
-
-@dataclass(frozen=True)
-class _Replication:
-    model: Model
-
-    def __call__(
-        self, estimator: Callable, params: Params, panel: YieldPanel, key: PRNGKeyArray
-    ) -> Estimate:
-        return estimator(self.model.simulate(key, params, panel)[1])

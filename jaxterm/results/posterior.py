@@ -174,6 +174,8 @@ class Posterior(Samples, Result):
             raise InputError("A quasi-posterior has no marginal likelihood. Use method='gibbs'.")
         with _explained("has no marginal likelihood"):
             target = self._sampler().target
+        if self.model.particle_proposal:  # Blank dates would only cost it time.
+            target = replace(target, data=self.panel)
         if not self._table["r_hat"].max() < _AGREEING:
             announce([f"The chains of {self.model} disagree, so its marginal likelihood is rough."])
         found = log_marginal_likelihood(
@@ -391,13 +393,15 @@ def sample(
         plan = (points, chains, target_acceptance, factor_paths(model, panel), model.canonical)
         setup = set_up_nuts(setup_key, with_padding(model, target), *plan)
     else:
+        # Off a grid, the blank dates' steps would be unlike the data's.
+        if samplers[method].takes_blank_dates and np.ndim(panel.step) == 0:
+            target = with_padding(model, target)
         setup = samplers[method].set_up(setup_key, model, target, points, chains)
     notes = [f"{scarce} The posterior rests on the priors."] if scarce else []
     setup = setup._replace(notes=(*model.data_cautions(panel), *notes, *setup.notes))
     if ess is not None and warmup is None:
         warmup = setup.sampler.warmup // 2
-    run = new_run(run_key, setup, warmup, thin, paths)
-    run = replace(run, dates=len(panel)) if method == "nuts" else run
+    run = replace(new_run(run_key, setup, warmup, thin, paths), dates=len(panel))
     parts = describe(run, draws, progress, ess)
     parts |= {"_priors": dict(priors or {}), "_checkpoint": None}
     posterior = Posterior(**parts, model=model, panel=panel, method=method)

@@ -19,6 +19,7 @@ from jaxterm.inference.target import Target
 from jaxterm.models.curve_model import Model, require_model
 from jaxterm.models.own_state_space import for_predictions
 from jaxterm.models.padding import padded
+from jaxterm.models.quick_likelihood import shortcut
 from jaxterm.parameters.declaration import Params
 from jaxterm.parameters.priors import Prior
 
@@ -60,7 +61,9 @@ def model_target(
 
 
 def with_padding(model: Model, target: Target) -> Target:
-    return replace(target, data=padded(model, target.data))
+    """As the estimators run it: on padded data, and by a shortcut if there is one."""
+    data = padded(model, target.data)
+    return replace(target, data=data, shortcut=shortcut(model, target.space, data))
 
 
 def for_sampling(model: Model, target: Target) -> Target:

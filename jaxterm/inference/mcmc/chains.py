@@ -124,7 +124,7 @@ def _round(run: Run, count: int, capacity: int, opens: bool, closes: bool) -> Ru
     states, outputs = _all_chains(run, numbers, capacity)
     positions, record = jax.tree.map(lambda *x: np.stack([y[:count] for y in x]), *outputs)
     if run.dates:
-        record = record._replace(latents=take(record.latents, np.s_[:, :, : run.dates]))
+        record = _without_padding(record, run.dates)
     run = replace(run, states=list(states), made=run.made + count)
     if not adapting:
         return replace(run, store=run.store.extended(record))
@@ -135,6 +135,13 @@ def _round(run: Run, count: int, capacity: int, opens: bool, closes: bool) -> Ru
     window = jax.tree.map(lambda *x: np.concatenate(x, axis=1), *pieces)
     retuned, notes = run.sampler.retune(run.states, window)
     return replace(run, states=retuned, window=(), notes=(*run.notes, *notes))
+
+
+def _without_padding(record: Record, dates: int) -> Record:
+    """By chain and draw. The last factors are those of the data's own last date."""
+    latents = take(record.latents, np.s_[:, :, :dates])
+    last = {"last_factors": latents["factors"][:, :, -1].copy()} if "factors" in latents else {}
+    return Record(record.params, latents, record.stats | last)
 
 
 def _all_chains(run: Run, numbers: tuple, capacity: int) -> tuple[list, list]:

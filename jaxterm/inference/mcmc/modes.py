@@ -27,6 +27,7 @@ class Mode(NamedTuple):
     z: Vector
     basis: Matrix
     log_mass: float
+    params: Params
 
 
 def find_modes(
@@ -40,7 +41,9 @@ def find_modes(
     found = run_task(target, search(target, points, _STARTS, every))
     for report in run_task(target, together(relabelled(target, x, canonical) for x in found)):
         basis = whitening(report.curvature.hessian, _LEAST_CURVATURE)
-        modes.append(Mode(report.point.z, basis, np.linalg.slogdet(basis)[1] - report.point.loss))
+        params = {name: report.point.reported[name] for name in target.space.declared}
+        log_mass = np.linalg.slogdet(basis)[1] - report.point.loss
+        modes.append(Mode(report.point.z, basis, log_mass, params))
     return sorted(modes, key=lambda mode: -mode.log_mass)
 
 

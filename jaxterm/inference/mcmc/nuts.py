@@ -62,7 +62,7 @@ class Nuts(Sampler):
         step_size = jnp.exp(jnp.where(adapting, tuner.log_step_size, tuner.log_step_size_avg))
 
         def log_density(w: Array) -> Array:
-            value = self.target.log_density(state.z + basis @ w)
+            value = self.target.by_shortcut().log_density(state.z + basis @ w)
             return jnp.where(jnp.isnan(value), -jnp.inf, value)
 
         origin = jnp.zeros_like(state.z)
@@ -132,6 +132,9 @@ def set_up_nuts(
         _State(point.z, -point.loss, -point.gradient, modes[0].basis, tuner)
         for point in dispersed_starts(key, target, modes[0], chains)
     ]
+    # Beyond a shortcut's limits a trajectory counts as divergent, so the mode must be far inside.
+    if target.shortcut and not target.shortcut.has_margin(modes[0].params, target.data):
+        target = replace(target, shortcut=None)
     return Setup(Nuts.on(target, acceptance, complete), states, tuple(other_mode_warnings(modes)))
 
 

@@ -41,6 +41,8 @@ class Sampler:
     """The default number of warm-up draws."""
     sweeps: ClassVar[int] = 1
     """The transitions that make one draw."""
+    takes_blank_dates: ClassVar[bool] = True
+    """Whether its data may be padded, so that samples of about one length share a program."""
     draws_paths_exactly: ClassVar[bool] = False
     """Whether each path is drawn afresh given the parameters, so that none can be stuck."""
 

@@ -37,7 +37,7 @@ class Transport(NamedTuple):
 
     @classmethod
     def of(cls, ssm: StateSpace, y: Float[Array, "T n"], shapes: tuple) -> "Transport":
-        return cls(*backward_laws(ssm, kalman(ssm, y).filtered), shapes)
+        return cls(*backward_laws(ssm, kalman(ssm, y, guarded=False).filtered), shapes)
 
     def to_path(self, u: Path) -> tuple[Path, Float[Array, ""]]:
         """The path, and the log-determinant of the map."""

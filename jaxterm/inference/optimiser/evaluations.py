@@ -6,7 +6,8 @@ them over its cores, and an accelerator takes them as one batch.
 """
 
 import itertools
-from collections.abc import Generator, Iterable
+from collections.abc import Callable, Generator, Iterable
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -26,6 +27,8 @@ from jaxterm.numerics.trees import take
 Outcome = TypeVar("Outcome")
 
 _FEWEST_OFFSETS, _BATCH = 16, 8
+_LEVEL = 1e-2
+"""A whitened gradient of this length leaves nothing worth gaining."""
 
 
 class Request(NamedTuple):
@@ -82,16 +85,32 @@ def run_task(target: Target, task: Task[Outcome]) -> Outcome:
     """Evaluate the task's requests until it ends, and return its outcome."""
     prepare_process()
     target = jax.device_put(target)
+    quick, full = target.by_shortcut(), replace(target, shortcut=None)
+    compiled_for: set[Callable] = set()
     evaluations: Any = None
     while True:
         try:
             requests = task.send(evaluations)
         except StopIteration as end:
             return end.value
-        evaluations = _run(target, requests)
+        evaluations = _run(quick, requests, compiled_for)
+        if target.shortcut:
+            again = [i for i, x in enumerate(requests) if _was_blocked(x, evaluations[i])]
+            redone = iter(_run(full, [requests[i] for i in again], compiled_for) if again else ())
+            evaluations = [next(redone) if i in again else x for i, x in enumerate(evaluations)]
 
 
-def _run(target: Target, requests: list[Request]) -> list[Evaluation]:
+def _was_blocked(request: Request, found: Evaluation) -> bool:
+    """Whether a shortcut met NaN where a value is needed, or a descent may have stopped at NaN.
+
+    The offsets that follow a descent only steer the next one, which can do without some.
+    """
+    needed = [found.point, *found.around] if request.budget == 1 else [found.point]
+    stuck = found.at_rest and np.linalg.norm(found.point.gradient @ request.basis) > _LEVEL
+    return bool(stuck) or not all(np.isfinite(point.loss) for point in needed)
+
+
+def _run(target: Target, requests: list[Request], compiled_for: set[Callable]) -> list[Evaluation]:
     if not target.space.size:
         return [Evaluation(jax.device_get(value_at(target, np.zeros(0))), True, [])] * len(requests)
     room = max(target.space.size, _FEWEST_OFFSETS)
@@ -106,9 +125,10 @@ def _run(target: Target, requests: list[Request]) -> list[Evaluation]:
         batches = jax.device_get([_batch(target, *(x[i] for x in arguments)) for i in parts])
         done = [take(batch, i) for batch in batches for i in range(_BATCH)]
     else:
-        # Compiling on every core at once would only be slower.
-        with without_collection():
-            _single.lower(target, *calls[0]).compile()
+        if target.log_densities not in compiled_for:  # Or every core would compile at once.
+            with without_collection():
+                _single.lower(target, *calls[0]).compile()
+            compiled_for.add(target.log_densities)
         done = on_all_cores(lambda call: jax.block_until_ready(_single(target, *call)), calls)
         done = jax.device_get(done)
     return [_unpacked(*outputs) for outputs in done[: len(calls)]]
@@ -119,17 +139,26 @@ def _unpacked(points: Point, at_rest: np.ndarray, count: np.ndarray) -> Evaluati
     return Evaluation(point, bool(at_rest), around)
 
 
-def _evaluate(
-    target: Target, z: Array, basis: Array, budget: Array, offsets: Array, count: Array
+def evaluate(
+    target: Target,
+    z: Array,
+    basis: Array,
+    budget: Array | int,
+    offsets: Array,
+    count: Array | int,
+    always: bool = False,
 ) -> tuple[Point, Array, Array]:
-    """One loop makes the descent and the evaluations, so the gradient is compiled once."""
+    """One loop makes the descent and the evaluations, so the gradient is compiled once.
+
+    A descent that comes to rest skips the offsets, unless they are `always` wanted.
+    """
 
     def job(carry: tuple[Point, Array, Array]) -> tuple[Point, Array, Array]:
         points, at_rest, i = carry
         start = jnp.where(i == 0, z, points.z[0] + offsets[i - 1])
         point, resting = descend(target, start, basis, jnp.where(i == 0, budget, 1))
         points = jax.tree.map(lambda rows, x: rows.at[i].set(x), points, point)
-        return points, jnp.where(i == 0, resting & (budget > 1), at_rest), i + 1
+        return points, jnp.where(i == 0, resting & (budget > 1) & (not always), at_rest), i + 1
 
     blank = blank_point(target, z)
     blank = blank._replace(reported=jax.eval_shape(target.reported, blank.reported))
@@ -138,4 +167,4 @@ def _evaluate(
     return lax.while_loop(lambda carry: ~carry[1] & (carry[2] <= count), job, first)
 
 
-_single, _batch = compiled(_evaluate), compiled(jax.vmap(_evaluate, (None, 0, 0, 0, 0, 0)))
+_single, _batch = compiled(evaluate), compiled(jax.vmap(evaluate, (None, 0, 0, 0, 0, 0)))

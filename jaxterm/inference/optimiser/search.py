@@ -65,6 +65,23 @@ def search(
     return _ranked(target, finished)
 
 
+def climb(target: Target, z: Vector, basis: Matrix) -> Task[Convergence]:
+    """The nearest maximum, from that of similar data and a basis that whitens its Hessian."""
+    start = Point(beside(z, basis), np.inf, None, None, {})
+    local = _LocalSearch(start, basis)
+    for left in reversed(range(_ROUNDS)):
+        local = yield from _advance(target, local, last=not left)
+        if local.report is not None:
+            break
+    assert local.report is not None
+    return local.report
+
+
+def beside(z: Vector, basis: Matrix) -> Vector:
+    """A start a little off a maximum frees a deviation at zero, where its gradient vanishes."""
+    return z + basis.sum(1) / (10 * len(z) ** 0.5)
+
+
 def on_safeguard(target: Target, report: Convergence) -> bool:
     """Whether the maximum lies on a bound that is there to keep out degenerate solutions."""
     entries = list(target.space.entries())

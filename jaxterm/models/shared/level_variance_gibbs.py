@@ -78,7 +78,7 @@ class LevelVarianceSampler(NonCentredSampler):
             noise_var=jnp.hstack([noise_var, widths[1:] ** 2]),
         )
         y, min_level = jnp.hstack([panel.yields, mean_level[1:]]), mean_level[:-1] / 2 @ selection
-        filtered = kalman(ssm, y, slopes, min_level).filtered
+        filtered = kalman(ssm, y, slopes, min_level, guarded=False).filtered
         ssm = at_levels(ssm, slopes, jnp.maximum(earlier_means(ssm, filtered), min_level))
         shapes = jax.tree.map(lambda a: jnp.minimum(a, 1.0), model.shapes_at_zero(params))
         return Transport(*backward_laws(ssm, filtered), shapes)

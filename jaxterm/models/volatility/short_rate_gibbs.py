@@ -67,6 +67,7 @@ class ShortRateGibbs(OneSeriesSampler):
     sweeps = 10
     path_moves = 0
     interweaves = True
+    takes_blank_dates = False  # Each change is conditional on an observed rate.
     retune, mode_warnings = leave_negligible_modes, mode_share_warnings
 
     def log_joint(self, params: Params, path: Path) -> Float[Array, ""]:

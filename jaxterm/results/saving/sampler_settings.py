@@ -1,6 +1,7 @@
 """What a sampler was built from, as plain JSON values, and the sampler again from those."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,8 @@ def settings_of(sampler: Sampler, given: Collection[str], draws: Params) -> dict
             if slot.pinned.any()
         },
         "target_acceptance": float(sampler.acceptance) if isinstance(sampler, Nuts) else None,
+        "padded_dates": len(sampler.target.data),
+        "shortcut": sampler.target.shortcut is not None,
         "log_priors": plain.from_array(_log_priors(space, draws)),
     }
 
@@ -65,9 +68,13 @@ def sampler_from_settings(
             "model that jt.sample had, or run jt.sample again"
         )
     if method != "nuts":
-        return model.gibbs_samplers[method](target, model)
-    complete = factor_paths(model, panel)
-    return Nuts.on(with_padding(model, target), plan["target_acceptance"], complete)
+        is_padded = plan.get("padded_dates", len(panel)) > len(panel)
+        return model.gibbs_samplers[method](
+            with_padding(model, target) if is_padded else target, model
+        )
+    target = with_padding(model, target)
+    target = target if plan.get("shortcut") else replace(target, shortcut=None)
+    return Nuts.on(target, plan["target_acceptance"], factor_paths(model, panel))
 
 
 def _log_priors(space: Space, draws: Params) -> Float[np.ndarray, " checked"]:

@@ -4,8 +4,9 @@ A filter gives each draw a normal law of each date's factors. A sampler gives it
 """
 
 import math
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +24,7 @@ from jaxterm.filters.state_space import StateSpace
 from jaxterm.models.curve_model import Model
 from jaxterm.models.padding import padded
 from jaxterm.models.particle_filter import filter_and_path
+from jaxterm.models.quick_likelihood import quick_states
 from jaxterm.numerics.compilation import compiled
 from jaxterm.numerics.threads import on_all_cores
 from jaxterm.numerics.trees import take
@@ -68,11 +70,8 @@ def estimate_states(
     draws = {name: x[::stride] for name, x in draws.items()}
     if by_particles:
         laws = jax.device_get(_by_particles(model, draws, panel))
-    elif count == 1:
-        longer = padded(model, panel)
-        laws = jax.device_get(_for_one(model, KINDS, draws, longer, SMOOTHER_COMPONENTS))
     else:
-        laws = _of_many(model, kind, draws, panel)
+        laws = _by_filter(model, kind, draws, padded(model, panel), len(panel))
     found = {name: StateEstimates(draws, *law).on(slice(dates)) for name, law in laws.items()}
     found = {name: states for name, states in found.items() if np.isfinite(states.mean).all()}
     if kind not in found:
@@ -80,32 +79,50 @@ def estimate_states(
     return found
 
 
-def _of_many(model: Model, kind: str, draws: Params, panel: YieldPanel) -> dict[str, tuple]:
+def _by_filter(
+    model: Model, kind: str, draws: Params, panel: YieldPanel, dates: int
+) -> dict[str, tuple]:
+    """By the whitened filter if it serves every draw, and else by the model's own."""
+    kinds = KINDS if draw_count(draws) == 1 else (kind,)
+    if quick := quick_states(model, take(draws, 0), panel, rough=draw_count(draws) > 1):
+        laws = _for_each(quick, kinds, draws, panel)
+        if np.isfinite(laws[kind][0]).all():
+            return laws
+    if draw_count(draws) == 1:
+        return _for_each(_ByOwnFilter(model, kinds, SMOOTHER_COMPONENTS), kinds, draws, panel)
+    return _of_many(model, kind, draws, panel, dates)
+
+
+def _of_many(
+    model: Model, kind: str, draws: Params, panel: YieldPanel, dates: int
+) -> dict[str, tuple]:
     """A mixture is smoothed with few components, unless the first draw shows them too few."""
-    run = partial(_on_all_cores, model, kind, draws, padded(model, panel))
+
+    def run(components: int) -> dict[str, tuple]:
+        return _for_each(_ByOwnFilter(model, (kind,), components), (kind,), draws, panel)
+
     laws = run(_FEW_COMPONENTS)
     mean, cov, shares = laws[kind]
     if kind != "smoothed" or shares is None:
         return laws
-    best: Any = estimate_states(model, {name: x[:1] for name, x in draws.items()}, panel, kind)[
-        kind
-    ]
-    sd, best_sd = (np.abs(np.diagonal(x, 0, 1, 2)) ** 0.5 for x in (cov[0], best.cov[0]))
-    errors = np.abs([mean[0, : len(panel)] - best.mean[0], sd[: len(panel)] - best_sd])
+    best_mean, best_cov, _ = _by_filter(model, kind, take(draws, slice(1)), panel, dates)[kind]
+    sd, best_sd = (np.abs(np.diagonal(x[0, :dates], 0, 1, 2)) ** 0.5 for x in (cov, best_cov))
+    errors = np.abs([(mean[0] - best_mean[0])[:dates], sd - best_sd])
     # A factor that is seen exactly has only rounding errors for a deviation.
-    allowed = _CLOSE * best_sd + 1e-6 * best.mean[0].std(0)
+    allowed = _CLOSE * best_sd + 1e-6 * best_mean[0, :dates].std(0)
     return laws if (errors <= allowed).all() else run(SMOOTHER_COMPONENTS // 2)
 
 
-def _on_all_cores(
-    model: Model, kind: str, draws: Params, panel: YieldPanel, components: int
+def _for_each(
+    laws_at: Callable, kinds: tuple[str, ...], draws: Params, panel: YieldPanel
 ) -> dict[str, tuple]:
-    """In parts of one size, so that any number of draws takes the same program."""
-    count = draw_count(draws)
+    """Many draws go to all cores in parts of one size, so that any number shares a program."""
+    if (count := draw_count(draws)) == 1:
+        return jax.device_get(_for_one(laws_at, kinds, draws, panel))
     rows = np.minimum(np.arange(count + -count % _PART), count - 1).reshape(-1, _PART)
 
     def run(part: np.ndarray) -> dict[str, tuple]:
-        return jax.device_get(_for_many(model, (kind,), take(draws, part), panel, components))
+        return jax.device_get(_for_many(laws_at, kinds, take(draws, part), panel))
 
     parts = [run(rows[0]), *on_all_cores(run, list(rows[1:]))]  # The first call compiles.
     return jax.tree.map(lambda *x: np.concatenate(x)[:count], *parts)
@@ -132,9 +149,23 @@ def _by_particles(model: Model, draws: Params, panel: YieldPanel) -> dict[str, t
 
 
 def _infer(
-    model: Model, kinds: tuple[str, ...], draws: Params, panel: YieldPanel, components: int
+    laws_at: Callable, kinds: tuple[str, ...], draws: Params, panel: YieldPanel
 ) -> dict[str, tuple]:
     def one(params: Params) -> dict[str, tuple]:
+        laws = laws_at(params, panel)
+        return {kind: laws[kind] for kind in kinds}
+
+    return lax.map(one, draws)
+
+
+@dataclass(frozen=True)
+class _ByOwnFilter:
+    model: Model
+    kinds: tuple[str, ...]
+    components: int
+
+    def __call__(self, params: Params, panel: YieldPanel) -> dict[str, tuple]:
+        model = self.model
         result = model.filter(params, panel)
         ssm = checked_model(model.state_space(params, panel), len(panel))
         shares = result.component_probabilities
@@ -142,13 +173,11 @@ def _infer(
             "filtered": (*result.filtered, shares),
             "predicted": (*result.predicted, None if shares is None else _ahead(ssm, shares)),
         }
-        if "smoothed" in kinds:
-            carried = max(components, component_count(ssm))
+        if "smoothed" in self.kinds:
+            carried = max(self.components, component_count(ssm))
             smoothed, shares = smoothed_laws(ssm, panel.observations, carried)
             laws["smoothed"] = (*smoothed, shares)
-        return {kind: laws[kind] for kind in kinds}
-
-    return lax.map(one, draws)
+        return laws
 
 
 def _ahead(ssm: StateSpace, filtered: Float[Array, "T B"]) -> Float[Array, "T B"]:
@@ -166,5 +195,5 @@ def _ahead(ssm: StateSpace, filtered: Float[Array, "T B"]) -> Float[Array, "T B"
     return (of_shock[:, :, None] * of_noise[:, None, :]).reshape(filtered.shape)
 
 
-_for_one = compiled(_infer, static_argnums=(0, 1, 4), once=True)
-_for_many = compiled(_infer, static_argnums=(0, 1, 4))
+_for_one = compiled(_infer, static_argnums=(0, 1), once=True)
+_for_many = compiled(_infer, static_argnums=(0, 1))

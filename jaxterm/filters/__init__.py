@@ -19,7 +19,11 @@ Gaussian shocks:
     kalman: The Kalman filter.
     smoothing: The Rauch-Tung-Striebel smoother, and backward sampling.
     parallel: The filter and the smoother as associative scans.
-    whitened/: The Kalman filter and AMF(1) in a quicker form, for most small models.
+
+Quicker forms of the same filters:
+    whitened/: The Kalman filter and AMF(1) of most small models.
+    steady_state: The log-likelihood of a large model that does not vary over time.
+    fallback: Using such a form only where it is accurate.
 
 Mixture shocks and noise:
     components: Branching, updating and merging the components of a mixture.

@@ -1,7 +1,7 @@
 """The Kalman filter, and its quasi-likelihood form for variances that grow with the state.
 
 The covariance is updated on every date, even once it repeats. Its derivative settles later than its
-value, so a switch to the steady state would spoil the gradient.
+value, so a switch to the steady state would spoil the gradient. `steady_state` has the exact way.
 """
 
 import jax
@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 from numpy.typing import ArrayLike
 
+from jaxterm.filters import steady_state
 from jaxterm.filters.checks import checked_inputs, require_finite, require_independent
 from jaxterm.filters.gaussians import Gaussian, finite_part
 from jaxterm.filters.linearisation import Observe
@@ -55,8 +56,10 @@ def kalman_filter(ssm: StateSpace, y: ArrayLike, parallel: bool = False) -> Filt
     require_independent(ssm, "kalman_filter", "amf_filter")
     if parallel and can_be_parallel(ssm):
         result = parallel_filter(ssm, y)
+    elif steady_state.is_worthwhile(ssm := with_normal_errors(ssm), y):
+        result = steady_state.with_steady_total(kalman, ssm, y)
     else:
-        result = whitened_or(kalman, with_normal_errors(ssm), y)
+        result = whitened_or(kalman, ssm, y)
     require_finite(result.log_densities, "The log-density")
     return result
 

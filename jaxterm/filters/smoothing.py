@@ -69,7 +69,14 @@ def smooth(ssm: StateSpace, y: Float[Array, "T n"]) -> Gaussian:
     """The smoother on checked inputs."""
     ssm = with_normal_errors(ssm)
     rows, phase = scan_observations(kalman_step, finite_part(ssm.initial), ssm, y)
-    earlier, last = _split_last(finite_part(ssm.initial), rows.filtered)
+    return backward_pass(ssm, rows.filtered, phase)
+
+
+def backward_pass(
+    ssm: StateSpace, filtered: Gaussian, phase: DiffuseDate | None = None
+) -> Gaussian:
+    """The smoothed laws of a normal model, from its filtered ones."""
+    earlier, last = _split_last(finite_part(ssm.initial), filtered)
 
     def step(later: Gaussian, today: StateSpace, date: tuple) -> tuple[Gaussian, Gaussian]:
         filtered, diffuse = date

@@ -140,6 +140,11 @@ def ranks(ssm: StateSpace) -> StateSpace:
     )
 
 
+def is_constant(ssm: StateSpace) -> bool:
+    """Whether no field of a checked model varies over time."""
+    return [x.ndim for x in jax.tree.leaves(ssm)] == jax.tree.leaves(ranks(ssm))
+
+
 def scan_dates(
     step: Callable[[Carry, Fields, Any], tuple[Carry, Any]],
     carry: Carry,

@@ -165,7 +165,9 @@ def depth(jaxpr):
 def test_depth_grows_as_the_logarithm_of_the_dates(run):
     def measure(dates, parallel=True):
         program = jax.make_jaxpr(partial(run, parallel=parallel))
-        return depth(program(random_model(6), np.zeros((dates, 4))).jaxpr)
+        # With correlated noise the sequential filter is the general one, whose loops are all scans.
+        ssm = random_model(6, correlated=not parallel)
+        return depth(program(ssm, np.zeros((dates, 4))).jaxpr)
 
     short, medium, long = map(measure, (2**4, 2**8, 2**12))
     assert 0 < long - medium == medium - short

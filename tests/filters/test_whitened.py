@@ -89,10 +89,10 @@ def slow(*values):
 @pytest.mark.parametrize(
     ("states", "series", "components", "gaps", "width"),
     [
-        (2, 4, 2, True, 16),
+        slow(2, 4, 2, True, 16),
         slow(3, 21, 1, False, 64),
         slow(2, 3, 3, False, 7),
-        slow(1, 1, 1, False, 3),
+        (1, 1, 1, False, 3),
     ],
 )
 def test_results_and_gradients_are_the_general_filters(states, series, components, gaps, width):

@@ -2,14 +2,13 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from jaxterm.filters.components import component_count
 from jaxterm.filters.gaussians import Diffuse, NoiseMixture, SwitchingMixture, finite_part
-from jaxterm.filters.state_space import StateSpace, ranks
+from jaxterm.filters.state_space import StateSpace, is_constant
 from jaxterm.filters.steps import predict
 from jaxterm.filters.whitened.coordinates import Coordinates, whitened_loading
 from jaxterm.numerics.threads import on_accelerator
@@ -21,15 +20,19 @@ _MOST_PRODUCTS = 64
 class Limits(NamedTuple):
     """What rounding errors allow. Variances are in units of the noise's, as in `coordinates`."""
 
-    most_ratio: float
-    """The most for a shock's variance, for `C`, and for a loading's variance inflation factor."""
+    most_inflation: float
+    """The variance inflation factor of a state's loadings, which measures their collinearity."""
+    most_variance: float
+    """That of a shock, and that of a partly observed date's estimate `v`."""
     least_shock: float
     most_first_variance: float
 
 
-EXACT = Limits(1e5, 1e-5, 1e8)
-"""Within these, all results agree with the general filter's to about nine digits."""
-FOR_SEARCH = Limits(1e8, 0.0, 1e11)
+EXACT = Limits(1e5, 1e5, 1e-5, 1e8)
+"""Within these, all results and gradients agree with the general filter's to about nine digits."""
+FOR_STATES = EXACT._replace(most_inflation=1e12)
+"""Without derivatives, collinear loadings cost the general filter as many digits as this one."""
+FOR_SEARCH = Limits(1e12, 1e8, 0.0, 1e11)
 """Within these, the log-likelihood and its gradient keep the digits that a search needs."""
 
 
@@ -40,9 +43,8 @@ def has_suitable_shapes(ssm: StateSpace) -> bool:
     if isinstance(ssm.noise_var, NoiseMixture) or ssm.noise_corr is not None:
         return False
     series, states = ssm.loading.shape[-2:]
-    constant = [x.ndim for x in jax.tree.leaves(ssm)] == jax.tree.leaves(ranks(ssm))
     small = states <= series and component_count(ssm) * states**3 <= _MOST_PRODUCTS
-    return constant and small and ssm.loading.dtype == np.float64 and not on_accelerator()
+    return is_constant(ssm) and small and ssm.loading.dtype == np.float64 and not on_accelerator()
 
 
 def fewest_values(y: Float[np.ndarray, "T n"]) -> int:
@@ -63,12 +65,12 @@ def is_within(
     first = coordinates.law(predict(finite_part(ssm.initial), ssm.transition, shock))
     lengths = (whitened_loading(ssm) ** 2).sum(0)
     by_state = (
-        (lengths * (coordinates.inverse**2).sum(1) <= limits.most_ratio)
+        (lengths * (coordinates.inverse**2).sum(1) <= limits.most_inflation)
         & (shocks >= limits.least_shock)
-        & (shocks <= limits.most_ratio)
+        & (shocks <= limits.most_variance)
         & (jnp.diagonal(first.cov) <= limits.most_first_variance)
     )
     if not gaps:
         return by_state.all() & (observed == observed[:, :1]).all()
     variances = sum(jnp.abs(row[-1]) for row in coordinates.noise_cov(observed)[0])
-    return by_state.all() & jnp.all(variances <= limits.most_ratio)
+    return by_state.all() & jnp.all(variances <= limits.most_variance)

@@ -20,6 +20,7 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Bool, Float
 
+from jaxterm.filters.fallback import Score
 from jaxterm.filters.state_space import StateSpace
 from jaxterm.filters.whitened.coordinates import (
     Collapsed,
@@ -33,9 +34,6 @@ from jaxterm.filters.whitened.recursion import Date, Law, forward, updated
 from jaxterm.numerics import entrywise as ew
 from jaxterm.numerics.entrywise import Matrix, Vector
 from jaxterm.numerics.linalg import matmul
-
-Score = tuple[StateSpace, Float[Array, "T n"]]
-"""The log-likelihood's gradient in every array of the model, and in the observations."""
 
 
 class _ModelSlopes(NamedTuple):

@@ -27,6 +27,7 @@ from jaxterm.numerics.trees import take
 Outcome = TypeVar("Outcome")
 
 _FEWEST_OFFSETS, _BATCH = 16, 8
+_NEAR = 3.0
 _LEVEL = 1e-2
 """A whitened gradient of this length leaves nothing worth gaining."""
 
@@ -103,9 +104,11 @@ def run_task(target: Target, task: Task[Outcome]) -> Outcome:
 def _was_blocked(request: Request, found: Evaluation) -> bool:
     """Whether a shortcut met NaN where a value is needed, or a descent may have stopped at NaN.
 
-    The offsets that follow a descent only steer the next one, which can do without some.
+    The offsets that follow a descent only steer the next one, which can do without some. A
+    long probe that passes the shortcut's limits counts as one along which the loss rises.
     """
-    needed = [found.point, *found.around] if request.budget == 1 else [found.point]
+    is_needed = (request.budget == 1) & (np.linalg.norm(request.offsets, axis=1) < _NEAR)
+    needed = [found.point, *itertools.compress(found.around, is_needed)]
     stuck = found.at_rest and np.linalg.norm(found.point.gradient @ request.basis) > _LEVEL
     return bool(stuck) or not all(np.isfinite(point.loss) for point in needed)
 

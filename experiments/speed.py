@@ -1,8 +1,8 @@
 """Every speed figure of the manual, after checking that all sides compute the same number.
 
 It needs the "dev" extra. Data: a folder with the files of the five papers' scripts, and
-gbpusd_returns.csv, gsw_zero_daily.csv and gsw_zero_monthly_1990.csv. stochvol is timed if Rscript
-is on the path.
+gbpusd_returns.csv, gsw_zero_daily.csv, gsw_zero_monthly_1990.csv and
+us_treasury_prices_month_end.csv. stochvol is timed if Rscript is on the path.
 """
 
 import os
@@ -16,7 +16,7 @@ import jaxterm as jt
 
 PARTS = ("filters", "throughput", "memory", "particles", "fits", "loop", "volatility", "samplers")
 PARTS += ("lengths", "defaults", "components", "replicated", "refits", "daily", "posteriors")
-PARTS += ("scripts",)
+PARTS += ("scripts", "bonds")
 ON_ACCELERATOR = ("filters", "replicated", "throughput")
 """The parts that `--device gpu` runs by default. They need no data."""
 
@@ -30,20 +30,24 @@ def main(experiment: Experiment) -> None:
     except (RuntimeError, AssertionError) as error:
         raise jt.InputError(f"JAX finds no {device} device. {error}") from None
     # Importing the peers starts JAX, so the device has to be chosen first.
-    from benchmarks import components, defaults, filtering, fitting, release, sampling, waiting
+    from benchmarks import (
+        bonds,
+        components,
+        defaults,
+        filtering,
+        fitting,
+        release,
+        sampling,
+        waiting,
+    )
 
     versions = ", ".join(f"{x} {version(x)}" for x in ("jax", "statsmodels", "dynamax", "cuthbert"))
     print(f"Python {platform.python_version()}, {versions}; {kind}, {os.cpu_count()} cores")
     parts = (filtering.filters, filtering.throughput, filtering.memory, filtering.particles)
     parts += (fitting.fits, waiting.loop, waiting.volatility)
     parts += (sampling.samplers, defaults.lengths, defaults.defaults, components.components)
-    parts += (
-        release.replicated,
-        release.refits,
-        release.daily,
-        release.posteriors,
-        release.scripts,
-    )
+    parts += (release.replicated, release.refits, release.daily, release.posteriors)
+    parts += (release.scripts, bonds.bonds)
     chosen = experiment.options.only or (PARTS if device in (None, "cpu") else ON_ACCELERATOR)
     for part in parts:
         if part.__name__ in chosen:

@@ -3,6 +3,8 @@
 from typing import Any
 
 from jaxterm.analysis.pricing.contracts import Price
+from jaxterm.data.bonds.panel import BondPanel
+from jaxterm.data.bonds.terms import Bond, BondConvention
 from jaxterm.data.dataset import Dataset
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.surveys import Survey
@@ -34,6 +36,7 @@ from jaxterm.inference.nonlinear.smoother import (
 )
 from jaxterm.inference.optimiser.maximum import Maximum, maximize
 from jaxterm.io.example import example_yields
+from jaxterm.io.reading.bonds.reader import read_bonds
 from jaxterm.io.reading.reader import read_yields
 from jaxterm.io.reading.surveys import read_surveys
 from jaxterm.models.affine_volatility.model import AffineVolatility
@@ -87,6 +90,9 @@ __all__ = [
     "AffineVolatility",
     "Backtest",
     "Beta",
+    "Bond",
+    "BondConvention",
+    "BondPanel",
     "Correlation",
     "Covariance",
     "Dataset",
@@ -156,6 +162,7 @@ __all__ = [
     "nuts",
     "particle_filter",
     "plot",
+    "read_bonds",
     "read_surveys",
     "read_yields",
     "replicate",

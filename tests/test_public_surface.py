@@ -17,8 +17,8 @@ from jaxterm.cli.commands import app
 LINES = Path(__file__).with_name("public_surface.txt").read_text("utf-8").splitlines()
 PYTHON = [line for line in LINES if not line.startswith("jaxterm ")]
 MADE_BY_JAXTERM = {
-    "ACM", "Backtest", "FilterResult", "Fit", "InputError", "Maximum", "Model", "Posterior",
-    "Price", "ResultWarning", "Samples", "SmoothedStates",
+    "ACM", "Backtest", "BondPanel", "FilterResult", "Fit", "InputError", "Maximum", "Model",
+    "Posterior", "Price", "ResultWarning", "Samples", "SmoothedStates",
 }  # fmt: skip
 """Classes whose constructors are not public."""
 

@@ -40,8 +40,10 @@ class History(NamedTuple):
         return self._table(identity, self.estimated.factor_labels(size))
 
     def curve(self, curve: curves.Curve, maturities: Maturities | None) -> pd.DataFrame:
+        return self.at_years(curve, self.estimated.years(maturities))
+
+    def at_years(self, curve: curves.Curve, years: tuple[float, ...]) -> pd.DataFrame:
         estimated = self.estimated
-        years = estimated.years(maturities)
         if curve in (curves.expected_rates, curves.term_premia):
             announce(drift_cautions(estimated.model, estimated.first_draw, estimated.panel))
         return self._table(partial(_measurement, estimated, curve, years), maturity_labels(years))

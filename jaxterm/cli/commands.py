@@ -62,6 +62,7 @@ def _root(
     "fit yields.csv --model vasicek --factors 3 --start 1990 --frequency monthly",
     "fit yields.csv --model affine --shocks switching --lower-bound 0 --macro inflation.csv",
     "fit yields.xlsx --model nelson-siegel --output fit.json --report fit.html",
+    "fit prices.csv --bonds us-treasury --maturities 0.25,10.5 --model afns",
     "fit fit.json newer.csv --output extended.json",
 )
 def fit(

@@ -10,6 +10,7 @@ import jaxterm as jt
 from jaxterm.cli.options import Data, Specification
 from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import InputError, require_choice, require_count
+from jaxterm.io.reading.bonds.reader import read_bond_panel
 from jaxterm.io.reading.macro import read_macro
 from jaxterm.io.reading.reader import read_panel
 from jaxterm.io.reading.request import Request, sorted_maturities
@@ -18,6 +19,7 @@ from jaxterm.models.catalogue import FLAGS, MODELS, model_class
 Number = TypeVar("Number", int, float)
 
 _SELECTION = ("start", "end", "maturities", "frequency")
+_FOR_BONDS = ("units", "sheet", "date_order", "missing", "duplicates")
 
 
 def tell(message: str) -> None:
@@ -46,7 +48,10 @@ def read(data: Data, convert: bool = False) -> tuple[YieldPanel, tuple[str, ...]
     Par yields become zero yields if `convert` or `--coupons` says so.
     """
     options = {k: x for k, x in asdict(data).items() if k not in ("files", *_SELECTION)}
-    if data.files:
+    if data.files and options.pop("bonds") is not None:
+        panel = _read_bonds(data, options)
+        notes = panel.notes
+    elif data.files:
         if data.coupons is not None:
             require_count("--coupons", data.coupons)
         named = _maturities_by_name(options.pop("maturity_of"))
@@ -72,11 +77,27 @@ def read(data: Data, convert: bool = False) -> tuple[YieldPanel, tuple[str, ...]
     return panel, notes
 
 
+def _read_bonds(data: Data, options: dict[str, Any]) -> YieldPanel:
+    """`--columns` gives headers by role, as in `dirty=P`."""
+    pairs = [entry.partition("=") for entry in items(options.pop("columns")) or []]
+    if not all(header for _, _, header in pairs):
+        raise InputError(
+            f"With --bonds, --columns takes ROLE=HEADER, such as dirty=P, got {data.columns}."
+        )
+    request = Request(**{name: options.pop(name) for name in _FOR_BONDS})
+    refuse(options, "is for a file of yields, and not for --bonds")
+    named = {role.strip(): header for role, _, header in pairs}
+    return read_bond_panel(data.files or [], data.bonds, named, None, request)
+
+
 def problem(data: Data, spec: Specification) -> tuple["jt.Model", YieldPanel]:
     chosen = models(spec)
     if len(chosen) != 1:
         raise InputError("Give one --model and one number of --factors. compare takes several.")
     panel = full_panel(data, spec)
+    if spec.model is None and data.bonds:
+        tell("The mixture model cannot use bond prices. Using --model afns.")
+        return models(spec, ["afns"])[0], panel
     if spec.model is None and not (spec.components or spec.mixed or spec.priced or spec.k):
         try:
             chosen[0].parameters(panel)

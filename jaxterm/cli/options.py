@@ -32,7 +32,11 @@ class Data:
     end: Annotated[str | None, flag("Last date, inclusive.", "DATE")] = None
     maturities: Annotated[
         str | None,
-        flag("Those to keep, or to build from Svensson parameters, such as 3M,1Y,10Y.", "LIST"),
+        flag(
+            "Those to keep, or to build from Svensson parameters, such as 3M,1Y,10Y. "
+            "For bonds, the fewest and most years left.",
+            "LIST",
+        ),
     ] = None
     frequency: Annotated[
         str | None, flag("Resample: daily, weekly, monthly, quarterly or annual.", "NAME")
@@ -63,6 +67,10 @@ class Data:
     maturity_of: Annotated[
         list[str] | None,
         flag("The maturity of a column or a file, such as Close=10Y. Repeatable.", "NAME=LABEL"),
+    ] = None
+    bonds: Annotated[
+        str | None,
+        flag("The files hold bond prices: us-treasury, uk-gilt or german-bund.", "CONVENTION"),
     ] = None
 
 

@@ -98,7 +98,7 @@ def estimate(
 def _suited(panel: YieldPanel, data: Data, longest: float) -> tuple[YieldPanel, list[str]]:
     """Month ends and a handful of maturities, unless the user has chosen those."""
     notes, years = [], panel.maturities
-    if not data.maturities:
+    if not (data.maturities or data.bonds):
         seen = (~np.isnan(panel.yields)).any(0)
         kept = years[seen & (years >= _USUAL[0]) & (years <= max(longest, 10))]
         kept = kept if len(kept) >= _FEWEST_MATURITIES else years[seen]

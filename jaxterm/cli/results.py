@@ -44,7 +44,7 @@ def result(data: Data, spec: Specification, starts: int = 8) -> Any:
     alone = Data(paths), replace(spec, surveys=None, macro=None, macro_columns=None)
     (found,), data = loaded(*alone).values(), replace(data, files=newer)
     built = None
-    if not data.maturities and not isinstance(found.panel, Series):
+    if not (data.maturities or data.bonds) and not isinstance(found.panel, Series):
         with suppress(InputError):  # Svensson parameters give those that the file does not list.
             built = read(replace(data, maturities=",".join(found.panel.labels)), convert=True)
     extended = found.extend(completed(*built, spec) if built else full_panel(data, spec))
@@ -66,7 +66,7 @@ def saved_files(data: Data) -> list[Path]:
 def fits(data: Data, spec: Specification, starts: int) -> dict[str, Any]:
     if saved_files(data):
         return loaded(data, spec)
-    chosen = models(spec, ["mixture", "vasicek"])
+    chosen = models(spec, ["afns" if data.bonds else "mixture", "vasicek"])
     panel, found = full_panel(data, spec), {}
     for model in chosen:
         tell(f"Fitting {model}")

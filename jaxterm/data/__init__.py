@@ -6,6 +6,7 @@ calendar     a dataset's dates, the steps between them, and the dates that follo
 block        what every kind of observation has, and how it is aligned on a calendar
 
 yields, surveys, macro, series, variables      one file for each kind of block
+bonds/                              the block of bond prices, and the panel that has only those
 panel                               `YieldPanel`, the dataset whose first block is yields
 
 grid, irregular, indexes            dates on a grid and off it, and any other pandas index

@@ -99,6 +99,18 @@ class Block:
     def labels(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns)
 
+    @property
+    def observed(self) -> Values:
+        """What a filter sees."""
+        return self.values
+
+    def realigned(self, old: Calendar, new: Calendar) -> Self:
+        return self.of(self.columns, self.as_given(old), new)
+
+    def followed_by(self, newer: Self, old: Calendar, new: Calendar) -> Self | None:
+        """With a newer download's values. None leaves `joining` to match the columns one by one."""
+        return None
+
     def to_frame(self, calendar: Calendar) -> pd.DataFrame:
         return pd.DataFrame(np.array(self.values), calendar.dates, list(self.labels))
 

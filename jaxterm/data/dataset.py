@@ -113,7 +113,7 @@ class Dataset:
     @property
     def observations(self) -> Values:
         """The values of all blocks side by side: what a model's filter sees."""
-        values = [block.values for block in self.blocks]
+        values = [block.observed for block in self.blocks]
         traced = [x for x in values if not isinstance(x, np.ndarray)]
         library = traced[0].__array_namespace__() if traced else np
         return values[0] if len(values) == 1 else library.concat(values, axis=-1)
@@ -200,6 +200,10 @@ class Dataset:
         new = kind.of((*old.columns, *columns), given, self.calendar)
         return self.with_blocks([*self.without(kind).blocks, new])
 
+    def conformed(self, fitted: "Dataset") -> Self:
+        """With whatever selection of `fitted` should hold for later data too."""
+        return self
+
     def with_observations(self, observations: Values) -> Self:
         """With other values in every block, which may be traced by JAX."""
         blocks, end = [], 0
@@ -241,7 +245,7 @@ class Dataset:
 
     def on_calendar(self, calendar: Calendar, first: Block) -> Self:
         """With a new calendar and first block. The other blocks are aligned afresh."""
-        others = (x.of(x.columns, x.as_given(self.calendar), calendar) for x in self.blocks[1:])
+        others = (x.realigned(self.calendar, calendar) for x in self.blocks[1:])
         return self.with_blocks([first, *others], calendar)
 
     def with_rows(self, days: grid.Days, first: Block, frequency: str | None) -> Self:

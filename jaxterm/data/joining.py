@@ -23,10 +23,14 @@ def joined(old: Data, new: Data) -> Data:
     Each period keeps the date that is nearest to the usual place of `old`, and the last period its
     latest. So a later date in the last period of `old` may take that period's place.
     """
+    new = new.conformed(old)
     data = _joined_variables(old, new) if old.block(Variables).columns else old.followed_by(new)  # type: ignore[attr-defined]
     for block in new.blocks[1:]:
-        columns, given = _merged(type(block), old, new, data.calendar)
-        data = data.without(type(block)).attached(type(block), columns, given)
+        kind, others = type(block), data.without(type(block))
+        if whole := old.block(kind).followed_by(block, old.calendar, data.calendar):
+            data = others.with_blocks([*others.blocks, whole])
+        else:
+            data = others.attached(kind, *_merged(kind, old, new, data.calendar))
     data.notes, data.source = (), old.source.plus(new.source)
     return data
 
@@ -39,7 +43,8 @@ def later_rows(old: Dataset, frame: pd.DataFrame) -> pd.DataFrame:
             f"The new rows end on {str(frame.index[-1]).removesuffix(' 00:00:00')}, and the result "
             f"already runs to {old.place(-1)}. To use other values for those dates, call apply."
         )
-    _warn_of_revisions(first, old.calendar, frame.reindex(old.dates).to_numpy())
+    newer = first.with_values(frame.reindex(old.dates).to_numpy())
+    _warn_of_revisions(first, old.calendar, newer.observed)
     return frame[frame.index > last]
 
 
@@ -64,6 +69,7 @@ def matched(data: Data, fitted: Data) -> Data:
     if (variables := fitted.block(Variables)).columns:
         _require_like_steps(data, fitted)
         return _in_columns_of(data, variables)
+    data = data.conformed(fitted)
     if data.labels != fitted.labels:
         raise InputError(
             f"The parameters are for maturities {' '.join(fitted.labels)}, but the panel "

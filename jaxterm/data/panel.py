@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from jaxterm.data import grid, joining, par
 from jaxterm.data.arguments import Date, Maturities, as_days, as_table, require_distinct
+from jaxterm.data.bonds.block import Bonds
 from jaxterm.data.calendar import Calendar
 from jaxterm.data.dataset import Dataset
 from jaxterm.data.display import Table, as_html
@@ -192,6 +193,16 @@ class YieldPanel(Dataset):
         """The macro series on the panel's dates, in their own units."""
         return self.block(Macro).to_frame(self.calendar)
 
+    @property
+    def bonds(self) -> pd.DataFrame:
+        """The bond prices, with a row for each date and bond.
+
+        The clean `price` and the `accrued` interest are for 100 of face value. The `coupon` and the
+        continuously compounded `yield` are in decimals per year, and the `duration` is in years.
+        """
+        block = self.block(Bonds)
+        return block.quotes.to_frame() if block.columns else pd.DataFrame()
+
     def to_frame(self, units: str = "percent") -> pd.DataFrame:
         """Give the yields as a frame, which `from_frame` reads back.
 
@@ -325,6 +336,27 @@ class YieldPanel(Dataset):
         """
         return with_macro(self, frame)
 
+    def with_bonds(self, bonds: "YieldPanel") -> Self:
+        """Add bond prices, which a model then fits beside the yields, with a noise of their own.
+
+        A date takes the prices of that day, or else the last ones of the four days before it.
+
+        Args:
+            bonds: What `jt.read_bonds` gives.
+
+        Returns:
+            A new panel, with these prices in place of any that it had.
+
+        Raises:
+            InputError: If no price falls on the panel's dates.
+        """
+        if not isinstance(bonds, YieldPanel) or not bonds.block(Bonds).columns:
+            raise InputError(f"with_bonds takes what jt.read_bonds gives, got {bonds!r}.")
+        block = Bonds.of_quotes(bonds.block(Bonds).quotes, self.calendar)
+        if not block.columns:
+            raise InputError(f"No price falls on the dates of the panel, which has {self}.")
+        return self.with_blocks([*self.without(Bonds).blocks, block])
+
     def without_surveys(self) -> Self:
         """Drop the surveys.
 
@@ -342,6 +374,11 @@ class YieldPanel(Dataset):
         return self.without(Macro)
 
     def followed_by(self, new: Self) -> Self:
+        if new.block(Yields).is_observed != self.block(Yields).is_observed:
+            raise InputError(
+                "Bond prices alone can be extended only by what jt.read_bonds gives, and yields "
+                f"only by yields. The result rests on {self}, but the new rows are {new}."
+            )
         if new.kind != self.kind:
             raise InputError(
                 f"The result rests on {self.kind} yields, but the new rows are {new.kind} yields. "

@@ -17,6 +17,8 @@ class Yields(Block):
 
     kind: str = "zero"
     """Either "zero", or "par" for coupon yields."""
+    is_observed: bool = True
+    """False if they only summarise the dataset's bond prices."""
     name = "yields"
     noun = "yield"
 
@@ -24,8 +26,14 @@ class Yields(Block):
     def labels(self) -> tuple[str, ...]:
         return tuple(map(label, self.columns))
 
+    @property
+    def observed(self) -> Values:
+        return self.values if self.is_observed else np.full(self.values.shape, np.nan)
+
     def cautions(self, calendar: Calendar) -> list[str]:
-        found = []
+        found: list[str] = []
+        if not self.is_observed:
+            return found
         if self.kind == "par":
             found.append(
                 "These are par yields, but the models price zero-coupon bonds. "

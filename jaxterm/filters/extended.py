@@ -21,7 +21,7 @@ from jaxterm.filters.amf import amf, checked_degree
 from jaxterm.filters.checks import checked_inputs, require_finite
 from jaxterm.filters.gaussians import Gaussian, SwitchingMixture
 from jaxterm.filters.kalman import kalman, kalman_filter
-from jaxterm.filters.linearisation import Lineariser, Observe, along, split_points
+from jaxterm.filters.linearisation import Lineariser, Observe, along, split_by_date
 from jaxterm.filters.mixture_smoothing import SMOOTHER_COMPONENTS, gaussian_sum_smoother
 from jaxterm.filters.recursion import FilterResult
 from jaxterm.filters.state_space import Dynamics, StateSpace
@@ -94,7 +94,7 @@ def filter_of_degree(
     mixed = not isinstance(ssm.shock, Gaussian)
     result = amf(ssm, y, k, observe) if mixed else kalman(ssm, y, observe=observe)
     cause = "observe or its slope is not finite"
-    if isinstance(split_points(observe)[0], Lineariser):
+    if isinstance(split_by_date(observe)[0], Lineariser):
         cause = "observe is not finite at a sigma point, 1.7 or more deviations from the mean"
     require_finite(result.log_densities, "The log-density", cause)
     return result

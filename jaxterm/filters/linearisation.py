@@ -7,6 +7,7 @@ When it comes with such a function, a `StateSpace` holds zeros as its `loading` 
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,7 +16,7 @@ from jaxtyping import Array, Float
 from jaxterm.filters.gaussians import Gaussian, SwitchingMixture, following
 from jaxterm.filters.state_space import StateSpace, ranks, scan_dates
 from jaxterm.filters.steps import predict
-from jaxterm.numerics.linalg import matvec
+from jaxterm.numerics.linalg import matmul, matvec
 from jaxterm.numerics.trees import prepend, pytree, take
 
 Observe = Callable[[Float[Array, " d"]], Float[Array, " n"]]
@@ -35,31 +36,43 @@ class Lineariser:
         y: Float[Array, " n"],
         point: Float[Array, " d"] | None,
     ) -> StateSpace:
-        """`today` with its offset, loading and noise. `point` is that of `ObserveWithPoints`."""
+        """`today` with its offset, loading and noise. `point` is the state of `ByDate`."""
         raise NotImplementedError
 
 
-@pytree
-class ObserveWithPoints:
-    """An observation function with the state at which to linearise it on each date.
+class ByDate(NamedTuple):
+    """What an observation function may have for each date."""
 
-    Where `states` is NaN, the filter uses its predicted mean.
-    """
+    states: Float[Array, "*time d"] | None = None
+    """The state at which to linearise it. Where that is NaN, the filter uses its predicted mean."""
+    weights: Float[Array, "*time n m"] | None = None
+    """Those of its `m` values in each of the `n` observed series."""
+
+    def combined(
+        self, values: Float[Array, " m"], loading: Float[Array, "m d"]
+    ) -> tuple[Array, Array]:
+        """One date's offset and loading."""
+        if self.weights is None:
+            return values, loading
+        return matvec(self.weights, values), matmul(self.weights, loading)
+
+
+@pytree
+class ObserveByDate:
+    """An observation function with its `ByDate`."""
 
     observe: Observe
-    states: Float[Array, "T d"]
+    by_date: ByDate
 
-    def __call__(self, state: Float[Array, " d"]) -> Float[Array, " n"]:
+    def __call__(self, state: Float[Array, " d"]) -> Float[Array, " m"]:
         return self.observe(state)
 
 
-def split_points(observe: Observe) -> tuple[Observe, Float[Array, "T d"] | None]:
-    """The plain function, and the points of linearisation that came with it, if any."""
-    return (
-        (observe.observe, observe.states)
-        if isinstance(observe, ObserveWithPoints)
-        else (observe, None)
-    )
+def split_by_date(observe: Observe) -> tuple[Observe, ByDate]:
+    """The plain function, and what came with it."""
+    if isinstance(observe, ObserveByDate):
+        return observe.observe, observe.by_date
+    return observe, ByDate()
 
 
 def linearisation_point(predicted: Array, given: Array | None) -> Array:
@@ -83,8 +96,12 @@ def tangent(
 @jax.jit
 def along(ssm: StateSpace, observe: Observe, states: Float[Array, "T d"]) -> StateSpace:
     """The linear model whose observation equation is `observe` linearised at each date's state."""
-    observe, given = split_points(observe)
-    offset, loading = jax.vmap(lambda x: tangent(observe, x))(linearisation_point(states, given))
+    observe, by_date = split_by_date(observe)
+
+    def one(state: Array, date: ByDate) -> tuple[Array, Array]:
+        return date.combined(*tangent(observe, linearisation_point(state, date.states)))
+
+    offset, loading = jax.vmap(one)(states, by_date)
     return ssm._replace(offset=offset, loading=loading)
 
 
@@ -94,13 +111,14 @@ def linearise_date(
     last: Gaussian,
     shares: Float[Array, " B"] | None,
     y: Float[Array, " n"],
-    point: Float[Array, " d"] | None,
+    date: ByDate,
 ) -> StateSpace:
     """One date's linear model, from the last date's filtered law and regime probabilities."""
     predicted = predict(last, today.transition, following(today.shock, shares).moments())
     if isinstance(observe, Lineariser):
-        return observe.linearise(today, predicted, y, point)
-    offset, loading = tangent(observe, linearisation_point(predicted.mean, point))
+        return observe.linearise(today, predicted, y, date.states)
+    point = linearisation_point(predicted.mean, date.states)
+    offset, loading = date.combined(*tangent(observe, point))
     return today._replace(offset=offset, loading=loading)
 
 
@@ -116,7 +134,7 @@ def along_filter(
 
     The same filter gives the same results on it, with no `observe`.
     """
-    observe, points = split_points(observe)
+    observe, by_date = split_by_date(observe)
     first_shares = ssm.shock.initial if isinstance(ssm.shock, SwitchingMixture) else None
     later = filtered, None if first_shares is None else shares
     last = prepend((ssm.initial, first_shares), take(later, slice(-1)))
@@ -125,5 +143,5 @@ def along_filter(
         linear = linearise_date(observe, today, *date)
         return None, (linear.offset, linear.loading, linear.noise_var)
 
-    offset, loading, noise_var = scan_dates(one, None, ssm, ranks(ssm), (*last, y, points))[1]
+    offset, loading, noise_var = scan_dates(one, None, ssm, ranks(ssm), (*last, y, by_date))[1]
     return ssm._replace(offset=offset, loading=loading, noise_var=noise_var)

@@ -9,7 +9,7 @@ from jaxtyping import Array, Float
 from jaxterm.errors import InputError
 from jaxterm.filters.diffuse import DiffuseDate, DiffusePart, diffuse_phase, with_infinite_variances
 from jaxterm.filters.gaussians import Diffuse, Gaussian, NoiseMixture, SwitchingMixture
-from jaxterm.filters.linearisation import Observe, linearise_date, split_points
+from jaxterm.filters.linearisation import Observe, linearise_date, split_by_date
 from jaxterm.filters.observations import (
     MEASUREMENT_RANKS,
     CollapsedObservation,
@@ -148,15 +148,15 @@ def continue_scan(
 def _scan_linearised(
     step: DateStep[Carry], carry: Carry, ssm: StateSpace, y: Array, inputs: Any, observe: Observe
 ) -> DateResult:
-    observe, points = split_points(observe)
+    observe, by_date = split_by_date(observe)
     switches = isinstance(ssm.shock, SwitchingMixture)
 
     def advance(last: tuple, today: StateSpace, date: tuple) -> tuple[tuple, DateResult]:
-        (carry, law, shares), (values, extra, point) = last, date
-        linear = linearise_date(observe, today, law, shares, values, point)
+        (carry, law, shares), (values, extra, own) = last, date
+        linear = linearise_date(observe, today, law, shares, values, own)
         measurement = prepare_measurement(linear, values)
         carry, row = step(carry, today, collapse_observation(*measurement), extra)
         return (carry, row.filtered, row.component_probabilities if switches else None), row
 
     first = carry, ssm.initial, ssm.shock.initial if switches else None  # type: ignore[union-attr]
-    return scan_dates(advance, first, ssm, ranks(ssm), (y, inputs, points))[1]
+    return scan_dates(advance, first, ssm, ranks(ssm), (y, inputs, by_date))[1]

@@ -10,6 +10,9 @@ from numpy.typing import ArrayLike
 from jaxterm.data import grid
 from jaxterm.data.arguments import as_days
 from jaxterm.data.block import BLOCK_TYPES, Block
+from jaxterm.data.bonds.block import Bonds
+from jaxterm.data.bonds.panel import BondPanel
+from jaxterm.data.bonds.quotes import Quotes
 from jaxterm.data.calendar import Calendar, RowCalendar
 from jaxterm.data.dataset import Dataset
 from jaxterm.data.panel import YieldPanel
@@ -50,10 +53,10 @@ def from_table(table: pd.DataFrame) -> Json:
 
 
 def to_table(saved: Json) -> pd.DataFrame:
-    """Whole numbers and flags keep their types, and `note`, `maturity` and `series` are text."""
+    """Whole numbers and flags keep their types, and the columns of labels stay text."""
     columns = {
         name: values
-        if name in ("note", "maturity", "series") or _is_whole(values)
+        if name in ("note", "maturity", "series", "bond") or _is_whole(values)
         else to_array(values)
         for name, values in saved["columns"].items()
     }
@@ -85,7 +88,8 @@ def from_panel(panel: Dataset) -> Json:
         "origin": panel.source._asdict(),
         "notes": panel.notes,
         "yields": from_array(panel.yields),
-    } | {block.name: _from_block(block, calendar) for block in panel.blocks[1:]}
+        "bonds": _from_bonds(panel),
+    } | {block.name: _from_block(block, calendar) for block in panel.without(Bonds).blocks[1:]}
 
 
 def to_panel(saved: Json) -> Any:
@@ -108,13 +112,35 @@ def to_panel(saved: Json) -> Any:
         if saved.get("usual_dates"):
             usual = as_days(saved["usual_dates"])
             calendar = replace(calendar, usual_days=usual, lone_step=saved["lone_step"])
-        kinds = [x for x in BLOCK_TYPES.values() if x.order > 0 and saved.get(x.name)]
+        kinds = [
+            x for x in BLOCK_TYPES.values() if x.order > 0 and x is not Bonds and saved.get(x.name)
+        ]
         attached = (_to_block(kind, saved[kind.name], calendar) for kind in kinds)
         panel = panel.with_blocks([panel.blocks[0], *attached], calendar)
+    if saved.get("bonds"):
+        panel = _with_bonds(panel, saved["bonds"])
     if source := saved.get("origin"):
         panel.source = Source(tuple(map(str, source["files"])), bool(source["converted"]))
     panel.notes = tuple(saved.get("notes", ()))
     return panel
+
+
+def _from_bonds(panel: YieldPanel) -> Json | None:
+    """The prices with their cash flows, so that loading them needs no QuantLib."""
+    if not panel.block(Bonds).columns:
+        return None
+    quotes = panel.block(Bonds).quotes
+    tables = {"quotes": from_table(quotes.table), "flows": from_table(quotes.flows)}
+    return tables | {"span": from_array(quotes.span), "alone": isinstance(panel, BondPanel)}
+
+
+def _with_bonds(panel: YieldPanel, saved: Json) -> YieldPanel:
+    shortest, longest = to_array(saved["span"]).tolist()
+    quotes = Quotes(to_table(saved["quotes"]), to_table(saved["flows"]), (shortest, longest))
+    first, *others = panel.blocks
+    if saved["alone"]:
+        panel, first = BondPanel.of_blocks(panel.calendar, ()), replace(first, is_observed=False)  # type: ignore[call-arg]
+    return panel.with_blocks([first, *others, Bonds.of_quotes(quotes, panel.calendar)])
 
 
 def _from_block(block: Block, calendar: Calendar) -> list[Json]:

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jaxterm.data.bonds.panel import BondPanel
 from jaxterm.data.dataset import Dataset
 from jaxterm.data.macro import Macro
 from jaxterm.data.panel import YieldPanel, require_panel
@@ -35,7 +36,7 @@ from jaxterm.parameters.space import Space
 
 # A dataset passes through `jit` and `vmap` with its values as data, so a new one of the same shape
 # compiles nothing. The registration is here because the data package does not import JAX.
-for _kind in (Dataset, YieldPanel, Series):
+for _kind in (Dataset, YieldPanel, BondPanel, Series):
     jax.tree_util.register_pytree_node(_kind, _kind.flatten, _kind.unflatten)
 
 

@@ -8,7 +8,7 @@ For each kind of block that it takes, a method `measure_<name>` gives that block
 
 from abc import ABCMeta
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -17,6 +17,7 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
+from jaxterm.data.bonds.block import Bonds
 from jaxterm.data.maturities import as_maturities
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.surveys import Surveys
@@ -30,6 +31,7 @@ from jaxterm.filters.state_space import StateSpace, with_normal_errors
 from jaxterm.models.base_model import BaseModel
 from jaxterm.models.expected_rates import surveyed
 from jaxterm.models.law_of_motion import Step
+from jaxterm.models.measured_blocks import Measured, state_space_of
 from jaxterm.models.measurement import Linear, Measurement, Nonlinear
 from jaxterm.models.shared.noise import Noise
 from jaxterm.models.shared.pricing_law import PricingLaw, gaussian_law
@@ -48,7 +50,8 @@ class Model(BaseModel, metaclass=ABCMeta):
     """The base of all yield-curve models. Subclass it as a frozen dataclass to write your own.
 
     Define `parameters`, `dynamics`, and either `pricing` for a linear curve or `yields` for any
-    differentiable one. Name the measurement errors' standard deviation `noise_sd`. Rates are in
+    differentiable one. Name the measurement errors' standard deviation `noise_sd`, and declare a
+    `bond_noise_sd` if bond prices should have their own. Rates are in
     decimals per year, and time is in years.
 
     Attributes:
@@ -95,9 +98,20 @@ class Model(BaseModel, metaclass=ABCMeta):
 
     @property
     def measured_blocks(self) -> tuple[str, ...]:
-        """Surveys need expected yields, and an exact likelihood to weigh them by."""
-        surveys = self.arbitrage_free and not self.quasi_likelihood
-        return ("yields", "surveys") if surveys else ("yields",)
+        """Surveys need expected yields, and bonds need yields at any maturity.
+
+        Both need an exact likelihood to weigh them by.
+        """
+        exact = self.has_likelihood and not self.quasi_likelihood
+        any_maturity = (
+            self.interpolates or not self.whole_periods
+        ) and not self.given_by_state_space
+        takes = {
+            "yields": True,
+            "surveys": self.arbitrage_free and not self.quasi_likelihood,
+            "bonds": exact and any_maturity,
+        }
+        return tuple(name for name in takes if takes[name])
 
     def pricing(self, params: Params, maturities: Years) -> Pricing:
         """Give the linear map from factors to yields.
@@ -204,36 +218,41 @@ class Model(BaseModel, metaclass=ABCMeta):
         """How the factors take a step under the pricing measure."""
         return gaussian_law(self, params, step)
 
-    def measure_yields(self, params: Params, panel: YieldPanel) -> tuple[Measurement, Noise]:
-        return self.curve(params, panel.maturities, panel.step), self.measurement_error(
-            params, panel
-        )
+    def measure_yields(self, params: Params, panel: YieldPanel) -> Measured:
+        curve = self.curve(params, panel.maturities, panel.step)
+        return Measured(curve, self.measurement_error(params, panel))
 
-    def measure_surveys(self, params: Params, panel: YieldPanel) -> tuple[Measurement, Noise]:
+    def measure_bonds(self, params: Params, panel: YieldPanel) -> Measured:
+        """A bond has `bond_noise_sd`, or without that the noise of the yield that is nearest."""
+        bonds = panel.block(Bonds)
+        if "bond_noise_sd" in params or np.shape(params.get("noise_sd", ())) == ():
+            sd = jnp.full(
+                len(bonds.columns),
+                params["bond_noise_sd" if "bond_noise_sd" in params else "noise_sd"],
+            )
+        else:
+            nearest = jnp.abs(bonds.years_left[..., None] - panel.maturities[None, None]).argmin(-1)
+            sd = self.measurement_error(params, panel).sd[nearest]
+        return Measured(self.curve(params, bonds.knots.years, panel.step), Noise(sd), bonds.weights)
+
+    def measure_surveys(self, params: Params, panel: YieldPanel) -> Measured:
         surveys, curve = panel.block(Surveys).columns, partial(self.curve, params, step=panel.step)
         period = float(panel.step) if self.whole_periods else None
         expected = surveyed(surveys, curve, self.law_of_motion(params), period)
-        return expected, Noise(jnp.array([survey.sd for survey in surveys]))
+        return Measured(expected, Noise(jnp.array([survey.sd for survey in surveys])))
 
     def filter_inputs(self, params: Params, panel: YieldPanel) -> tuple[StateSpace, Observe | None]:
         """What the filters take: the matrices, and the measurement if it is not linear."""
         dynamics = self.law_of_motion(params).over(panel.step)
-        parts, noises = zip(*self._measured(params, panel), strict=True)
-        measurement = reduce(lambda first, second: first.stack(second), parts)
-        noise_var = jnp.concatenate([noise.sd**2 for noise in noises])
-        if isinstance(measurement, Linear):
-            offset, loading = measurement.offset, measurement.loading
-            return StateSpace(*dynamics, loading, noise_var, offset, noises[0].corr), None
-        blank = jnp.zeros((len(noise_var), np.shape(dynamics.transition)[-1]))
-        return StateSpace(*dynamics, blank, noise_var), measurement
+        return state_space_of(dynamics, self._measured(params, panel), len(panel))
 
     def draw_observed(
         self, key: PRNGKeyArray, params: Params, factors: Float[Array, "T d"], panel: YieldPanel
     ) -> Float[Array, "T n"]:
         columns = []
-        for i, (measurement, noise) in enumerate(self._measured(params, panel)):
+        for i, block in enumerate(self._measured(params, panel)):
             own_key = jax.random.fold_in(key, 2**31 + i - 1) if i else key
-            columns.append(measurement(factors) + noise.draw(own_key, len(panel)))
+            columns.append(block.draw(own_key, factors))
         return jnp.concatenate(columns, axis=1)
 
     def draw_dataset(
@@ -243,7 +262,7 @@ class Model(BaseModel, metaclass=ABCMeta):
             return simulate(key, self.state_space(params, panel), len(panel))
         return super().draw_dataset(key, params, panel)
 
-    def _measured(self, params: Params, panel: YieldPanel) -> list[tuple[Measurement, Noise]]:
+    def _measured(self, params: Params, panel: YieldPanel) -> list[Measured]:
         blocks = self.prepare(panel).blocks
         return [getattr(self, f"measure_{block.name}")(params, panel) for block in blocks]
 

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 from jaxterm.data.panel import YieldPanel
 from jaxterm.filters.gaussians import finite_part
 from jaxterm.filters.kalman import kalman_filter
-from jaxterm.filters.linearisation import Observe, ObserveWithPoints, along, tangent
+from jaxterm.filters.linearisation import Observe, ObserveByDate, along, split_by_date, tangent
 from jaxterm.filters.state_space import StateSpace, noise_variances
 from jaxterm.models.padding import padded
 from jaxterm.numerics.compilation import compiled
@@ -29,12 +29,14 @@ _ITERATIONS, _LEAST_NOISE_VAR = 8, 1e-12
 
 def with_first_tangent(
     ssm: StateSpace, observe: Observe, panel: YieldPanel, lift: float
-) -> ObserveWithPoints:
+) -> ObserveByDate:
     """Gauss-Newton steps to the first factors, from `lift` above the mean of a stationary model."""
     (mean, cov), count = finite_part(ssm.initial), len(panel.maturities)
+    observe, by_date = split_by_date(observe)
+    variances = jnp.atleast_2d(noise_variances(ssm))[0, :count]
     row = (~jnp.isnan(panel.yields)).any(1).argmax()
     y = jnp.asarray(panel.yields)[row]
-    precision = ~jnp.isnan(y) / jnp.maximum(noise_variances(ssm)[:count], _LEAST_NOISE_VAR)
+    precision = ~jnp.isnan(y) / jnp.maximum(variances, _LEAST_NOISE_VAR)
     prior = psd_solve(cov, jnp.eye(len(mean)))
 
     def improve(state: Array, _: None) -> tuple[Array, None]:
@@ -47,9 +49,8 @@ def with_first_tangent(
         return mean + change[:, 0], None
 
     state = lax.scan(improve, jnp.asarray(mean) + lift, length=_ITERATIONS)[0]
-    return ObserveWithPoints(
-        observe, jnp.where(jnp.arange(len(panel))[:, None] == row, state[None], jnp.nan)
-    )
+    states = jnp.where(jnp.arange(len(panel))[:, None] == row, state[None], jnp.nan)
+    return ObserveByDate(observe, by_date._replace(states=states))
 
 
 def first_tangent_cautions(model: Any, params: Params, panel: YieldPanel) -> list[str]:

@@ -46,8 +46,11 @@ def complete_declarations(cls: Any) -> None:
 
 
 def usable_samplers(model: Any, panel: YieldPanel) -> dict[str, Any]:
-    """The model's Gibbs samplers, unless a subclass has changed a parameter's shape or range."""
-    samplers = dict(model.gibbs_samplers)
+    """The model's Gibbs samplers, unless a subclass has changed a parameter's shape or range.
+
+    They take one block of data.
+    """
+    samplers = dict(model.gibbs_samplers) if len(panel.blocks) == 1 else {}
     family: Any = next(filter(_is_built_in, type(model).__mro__))
     if samplers and "parameters" in model.replaced_methods:
         declared = model.parameters(panel), family.parameters(model, panel)

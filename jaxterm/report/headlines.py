@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from jaxterm.data.bonds.panel import BondPanel
 from jaxterm.data.display import Table
 from jaxterm.data.maturities import label
 from jaxterm.data.panel import YieldPanel
@@ -21,6 +22,11 @@ def source(panel: YieldPanel) -> str:
         named += f" and {len(files) - _MOST_FILES} more"
     if isinstance(panel, Series):
         return f"Source: {named}."
+    if isinstance(panel, BondPanel):
+        return (
+            f"Source: {named}. Bond prices. Yields are zero-coupon and continuously compounded. "
+            "The observed ones lie on a smooth curve through each date's own prices."
+        )
     if panel.kind == "par":
         return f"Source: {named}. Par yields, which the model takes for zero-coupon yields."
     kind = "Par yields, converted to zero-coupon yields" if converted else "Zero-coupon yields"

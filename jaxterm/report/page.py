@@ -60,6 +60,7 @@ def write_report(result: Result, path: str | Path) -> None:
         ahead, head = headlines.horizons(panel)[-1], [headlines.source(panel), str(panel)]
         opening = {
             "curve": (headlines.latest_curve, None),
+            "bonds": (None, None),
             "term-premium": (headlines.latest_split, headlines.split_maturities(panel)),
             "forecast": (headlines.forecasts, headlines.forecast_maturities(panel)),
         }

@@ -9,12 +9,15 @@ import pandas as pd
 from jaxterm.analysis import curves
 from jaxterm.analysis.history import on_one_date
 from jaxterm.data.arguments import Maturities
+from jaxterm.data.bonds.block import Bonds
+from jaxterm.data.bonds.panel import BondPanel
 from jaxterm.data.maturities import as_maturities, label
 from jaxterm.errors import InputError, require_choice
 from jaxterm.models.curve_model import require_curve
 from jaxterm.parameters.labels import entry_draws, entry_labels
 from jaxterm.parameters.space import Space
 from jaxterm.report import state_space
+from jaxterm.report.bonds import draw_bonds
 from jaxterm.report.figures import (
     BAND,
     BLUE,
@@ -49,8 +52,8 @@ def plot(
     Args:
         result: A result of `jt.fit` or `jt.sample`.
         kind: `"fit"`, `"curve"`, `"factors"`, `"loadings"`, `"residuals"`, `"forecast"`,
-            `"term-premium"`, `"shadow-rate"`, `"regimes"` or `"macro"`. A posterior also has
-            `"traces"`, `"outlier-weights"` and `"jumps"`.
+            `"term-premium"`, `"shadow-rate"`, `"regimes"`, `"macro"` or `"bonds"`. A posterior
+            also has `"traces"`, `"outlier-weights"` and `"jumps"`.
         maturities: Years, or labels such as `"10Y"`. By default the shortest, 2Y and 10Y.
         steps: The number of dates in a forecast.
 
@@ -106,7 +109,11 @@ def by_method(split: pd.DataFrame, part: str, title: str) -> "Figure":
 def _observed(axes: "Axes", result: Result, name: str, last: int = 0) -> None:
     if name in result.panel.labels:
         series = result.panel.to_frame()[name].iloc[-last:].dropna()
-        axes.plot(series, color="0.6", lw=2, label="observed")
+        axes.plot(series, color="0.6", lw=2, label=_observed_name(result))
+
+
+def _observed_name(result: Result) -> str:
+    return "each date's own curve" if isinstance(result.panel, BondPanel) else "observed"
 
 
 def _fit(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
@@ -138,7 +145,9 @@ def _curve(figure: "Figure", result: Result, shown: list[str], steps: int) -> No
     (axes, years), observed = _across(figure, result), result.panel.to_frame().dropna(how="all")
     row = result.panel.dates.get_loc(date := observed.index[-1])
     fitted = 100 * on_one_date(result._estimated, curves.yields, years, row)
-    axes.plot(result.panel.maturities, observed.loc[date], "o", color="0.5", label="observed")
+    axes.plot(
+        result.panel.maturities, observed.loc[date], "o", color="0.5", label=_observed_name(result)
+    )
     axes.plot(years, fitted, color=ORANGE, lw=1.5, label="fitted")
     if result.model.arbitrage_free:
         some = years[np.unique(np.linspace(0, len(years) - 1, _COARSE).astype(int))]
@@ -157,12 +166,17 @@ def _loadings(figure: "Figure", result: Result, shown: list[str], steps: int) ->
 
 
 def _residuals(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
-    residuals = 1e4 * result.residuals()
+    residuals = 1e4 * result._yield_residuals("smoothed")
     if absent := [name for name in shown if name not in residuals]:
         raise InputError(f"Only the panel's maturities have residuals, and it lacks {absent[0]}.")
     for axes, name in zip(panels(figure, shown, "basis points"), shown, strict=True):
         axes.axhline(0, color=GREY, lw=0.6)
-        axes.plot(residuals[name].dropna(), color=BLUE, lw=0.7, label="observed less fitted")
+        axes.plot(
+            residuals[name].dropna(),
+            color=BLUE,
+            lw=0.7,
+            label=f"{_observed_name(result)} less fitted",
+        )
 
 
 def _forecast(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
@@ -270,6 +284,9 @@ class Plot(NamedTuple):
 
 PLOTS = {
     "curve": Plot("The latest curve", _curve, has_curve),
+    "bonds": Plot(
+        "Bonds and the fitted curve", draw_bonds, lambda x: bool(x.panel.block(Bonds).columns)
+    ),
     "term-premium": Plot("Term premium", _term_premium, lambda x: x.model.arbitrage_free),
     "forecast": Plot("Forecast", _forecast),
     "macro": Plot(

@@ -18,6 +18,7 @@ from jaxterm.analysis.estimated_model import EstimatedModel
 from jaxterm.analysis.marginal_likelihood import log_marginal_likelihood
 from jaxterm.analysis.pointwise_likelihood import as_coordinate, with_log_likelihood
 from jaxterm.analysis.states import StateEstimates
+from jaxterm.data.bonds.block import Bonds
 from jaxterm.data.display import Table, as_html
 from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import InputError, announce, require_choice, require_count
@@ -142,6 +143,10 @@ class Posterior(Samples, Result):
             InputError: If the model has no yield curve.
         """
         require_curve(self.model)
+        if self.panel.block(Bonds).columns:
+            raise InputError(
+                "The DIC is for yields. With bond prices, compare by marginal_likelihood()."
+            )
         if self._estimated.predictor() is not self.model:
             raise InputError(
                 f"The DIC needs pricing and dynamics, but {type(self.model).__name__} replaces "

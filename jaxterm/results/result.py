@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import PRNGKeyArray
 
-from jaxterm.analysis import curves, diagnostics, residuals
+from jaxterm.analysis import bond_prices, curves, diagnostics, residuals
 from jaxterm.analysis.bands import Quantiles
 from jaxterm.analysis.estimated_model import EstimatedModel
 from jaxterm.analysis.forecasting.responses import variance_shares
@@ -20,6 +20,8 @@ from jaxterm.analysis.forecasting.what_if import Deviations, Paths
 from jaxterm.analysis.history import History, loadings
 from jaxterm.analysis.pricing.contracts import Price, bond_option, rate_options
 from jaxterm.data.arguments import Maturities, Maturity
+from jaxterm.data.bonds.block import Bonds
+from jaxterm.data.bonds.panel import BondPanel
 from jaxterm.data.dataset import Dataset
 from jaxterm.data.display import Table, as_html
 from jaxterm.data.indexes import index_like
@@ -300,9 +302,29 @@ class Result:
             kind: `"smoothed"`, `"filtered"`, or `"predicted"` for the errors of one-step forecasts.
 
         Returns:
-            Decimals per year, with a row for each date and a column for each maturity.
+            Decimals per year, with a row for each date and a column for each maturity, and then for
+            each bond. A bond whose residual is positive is cheap.
         """
-        return -self.fitted(kind=kind) + np.asarray(self.panel.values)
+        tables = [self._yield_residuals(kind)] if not isinstance(self.panel, BondPanel) else []
+        if self.panel.block(Bonds).columns:
+            tables.append(bond_prices.residuals_by_bond(History(self._estimated, kind)))
+        return pd.concat(tables, axis=1)
+
+    def bond_prices(self, kind: str = "smoothed") -> pd.DataFrame:
+        """Price each bond of the panel on the fitted curve, and say how rich or cheap it is.
+
+        Args:
+            kind: As in `residuals`.
+
+        Returns:
+            A row for each date and bond, with the columns of the panel's `bonds`, the clean
+            `fitted_price` for 100 of face value, and the `residual`: the yield less the fitted one,
+            in decimals per year. It is positive if the bond is cheap.
+
+        Raises:
+            InputError: If the panel has no bond prices.
+        """
+        return bond_prices.bond_prices(History(self._estimated, kind))
 
     def residual_autocorrelations(
         self, lags: int | Iterable[int] = 12, kind: str = "smoothed"
@@ -319,7 +341,7 @@ class Result:
         return residuals.autocorrelations(self.residuals(kind), lags)
 
     def pricing_errors(self, kind: str = "smoothed") -> pd.DataFrame:
-        """Summarise the residuals by maturity.
+        """Summarise the residuals by maturity, and those of bonds by their years left.
 
         Args:
             kind: As in `residuals`.
@@ -331,7 +353,12 @@ class Result:
             InputError: If the model has no yield curve.
         """
         require_curve(self.model)
-        return residuals.pricing_errors(self.residuals(kind))
+        tables = []
+        if not isinstance(self.panel, BondPanel):
+            tables.append(residuals.pricing_errors(self._yield_residuals(kind)))
+        if self.panel.block(Bonds).columns:
+            tables.append(bond_prices.errors_by_years_left(History(self._estimated, kind)))
+        return pd.concat(tables)
 
     def standardised_errors(self) -> pd.DataFrame:
         """Give the errors of one-step forecasts, each over its own standard deviation.
@@ -663,6 +690,9 @@ class Result:
     def _original(self) -> Any:
         """The fit or the posterior that the parameters come from."""
         return self
+
+    def _yield_residuals(self, kind: str) -> pd.DataFrame:
+        return -self.fitted(kind=kind) + np.asarray(self.panel.values)
 
     def _forecaster(
         self,

@@ -3,14 +3,18 @@
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxterm.data.bonds.block import Bonds
+from jaxterm.data.bonds.panel import BondPanel
 from jaxterm.data.dataset import FEWEST_DATES
 from jaxterm.data.grid import STEPS
 from jaxterm.data.panel import YieldPanel
+from jaxterm.data.units import BASIS_POINT
 from jaxterm.errors import InputError, require_count
 from jaxterm.inference.optimiser.evaluations import run_task
 from jaxterm.inference.optimiser.maximum import MOST_STARTS
@@ -112,7 +116,17 @@ def guesses(model: Model, target: Target) -> Iterable[Params]:
     """The model's starting values, where there is something to estimate and data to do it from."""
     if not target.space.size or too_few_data(target.data, target.space.size):
         return [{}]
-    return model.starts(target.data)
+    if not target.data.block(Bonds).columns:
+        return model.starts(target.data)
+    return map(partial(_with_bond_noise, target.data), model.starts(target.data))
+
+
+def _with_bond_noise(panel: YieldPanel, start: Params) -> Params:
+    """Models start from smooth yields, which lie far closer to a curve than single bonds do."""
+    sd = max(panel.block(Bonds).scatter(), BASIS_POINT / 10)
+    if isinstance(panel, BondPanel):
+        return start | {"noise_sd": np.hypot(start.get("noise_sd", 0.0), sd)}
+    return {"bond_noise_sd": np.asarray(sd)} | start
 
 
 def screened_starts(

@@ -1,4 +1,4 @@
-"""Reading users' files as they are: yields, surveys and macro series.
+"""Reading users' files as they are: yields, bond prices, surveys and macro series.
 
 A file of yields passes through four stages, each a folder:
 
@@ -18,6 +18,7 @@ The stages share these:
 The entry points are:
 
 - `reader.py`, where `read_yields` runs all four stages.
+- `bonds/`, where `read_bonds` runs the first, and has its own steps for a table of prices.
 - `surveys.py`, where `read_surveys` runs the first two and converts the units.
 - `macro.py`, where `read_macro` runs the first two.
 """

@@ -35,6 +35,7 @@ from jaxterm.models.curve_model import Model, Pricing, Years
 from jaxterm.models.first_tangent import with_first_tangent
 from jaxterm.models.gaussian import chain, lower_bound, macro, nonlinear_filter, regimes, shrinkage
 from jaxterm.models.law_of_motion import LawOfMotion, require_mixture_filter
+from jaxterm.models.measured_blocks import Measured
 from jaxterm.models.measurement import Linear, Measurement, picked
 from jaxterm.models.shared import periods
 from jaxterm.models.shared.least_squares import (
@@ -47,7 +48,7 @@ from jaxterm.models.shared.least_squares import (
 )
 from jaxterm.models.shared.noise import (
     Noise,
-    noise_parameter,
+    noise_parameters,
     require_identified,
     require_noise,
     with_noise_starts,
@@ -114,7 +115,7 @@ class GaussianAffine(Model):
     max_components: int | None = None
     nonlinear_filter: str = "extended"
     arbitrage_free = whole_periods = interpolates = True
-    measured_blocks = ("yields", "surveys", "macro")
+    measured_blocks = ("yields", "surveys", "macro", "bonds")
     parameter_units = USUAL_UNITS | {
         "lower_bound": PERCENT,
         "pricing_drift": PERCENT_PER_YEAR,
@@ -185,7 +186,7 @@ class GaussianAffine(Model):
             declared |= regimes.declarations(self.shocks, self.components, len(eye), step)
         if self.lower_bound is not None:
             declared["lower_bound"] = lower_bound.declaration(self.lower_bound)
-        declared["noise_sd"] = noise_parameter(self.noise, panel)
+        declared |= noise_parameters(self.noise, panel)
         return declared | periods.step_parameter(step)
 
     def pricing(self, params: Params, maturities: Years) -> Pricing:
@@ -220,10 +221,10 @@ class GaussianAffine(Model):
         law = LawOfMotion if self.nonlinear_filter == "extended" else nonlinear_filter.SigmaPointLaw
         return law(self, params, None if self.shocks == "normal" else self.k)
 
-    def measure_macro(self, params: Params, panel: YieldPanel) -> tuple[Measurement, Noise]:
+    def measure_macro(self, params: Params, panel: YieldPanel) -> Measured:
         """The series are the last factors, seen without error."""
         places = range(self.factors, len(params["mean"]))
-        return picked(places, len(params["mean"])), Noise(jnp.zeros(len(places)))
+        return Measured(picked(places, len(params["mean"])), Noise(jnp.zeros(len(places))))
 
     def filter_inputs(self, params: Params, panel: YieldPanel) -> tuple[StateSpace, Observe | None]:
         ssm, observe = super().filter_inputs(params, panel)

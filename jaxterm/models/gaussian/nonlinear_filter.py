@@ -12,7 +12,7 @@ from typing import Any
 
 from jaxterm.errors import InputError, require_choice
 from jaxterm.filters.checks import checked_inputs
-from jaxterm.filters.linearisation import Observe, ObserveWithPoints, along_filter
+from jaxterm.filters.linearisation import Observe, ObserveByDate, along_filter
 from jaxterm.filters.sigma_points import SigmaPoints
 from jaxterm.filters.state_space import StateSpace
 from jaxterm.models.law_of_motion import LawOfMotion, Step
@@ -29,11 +29,13 @@ def require(name: str, lower_bound: float | str | None) -> None:
         )
 
 
-def chosen(name: str, observe: ObserveWithPoints) -> ObserveWithPoints:
+def chosen(name: str, observe: ObserveByDate) -> ObserveByDate:
     """The observation function in the form that makes the filters linearise it that way."""
     if name == "extended":
         return observe
-    return ObserveWithPoints(SigmaPoints(observe.observe, _ITERATIONS[name]), observe.states)
+    if observe.by_date.weights is not None:
+        raise InputError(f"nonlinear_filter={name!r} cannot use bond prices. Leave it out.")
+    return ObserveByDate(SigmaPoints(observe.observe, _ITERATIONS[name]), observe.by_date)
 
 
 @dataclass(frozen=True)

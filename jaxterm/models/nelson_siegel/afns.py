@@ -34,7 +34,7 @@ from jaxterm.models.shared.mean_reverting import (
     shock_cov,
 )
 from jaxterm.models.shared.noise import (
-    noise_parameter,
+    noise_parameters,
     require_identified,
     require_noise,
     with_noise_starts,
@@ -82,7 +82,7 @@ class AFNS(Model):
         if self.correlated:
             declared["mean_reversion"] = Parameter((3, 3), Stable(), Normal(np.eye(3) / 2, 3.0))
             declared["correlation"] = Parameter((3, 3), Correlation(), LKJ(2))
-        return declared | {"noise_sd": noise_parameter(self.noise, panel)}
+        return declared | noise_parameters(self.noise, panel)
 
     def pricing(self, params: Params, maturities: Years) -> Pricing:
         nodes, weights = graded_quadrature(halvings=5)

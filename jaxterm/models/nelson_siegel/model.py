@@ -31,7 +31,7 @@ from jaxterm.models.shared.least_squares import (
 )
 from jaxterm.models.shared.noise import (
     Noise,
-    noise_parameter,
+    noise_parameters,
     require_identified,
     require_noise,
     with_noise_starts,
@@ -93,7 +93,7 @@ class NelsonSiegel(Model):
             "shock_cov": Parameter(
                 (3, 3), Covariance(), InverseWishart(4, 0.005**2 * step * identity)
             ),
-            "noise_sd": noise_parameter(self.noise, panel),
+            **noise_parameters(self.noise, panel),
         }
         return declared | ({"tail": TAILS[self.errors].tail} if self.errors in TAILS else {})
 

@@ -8,6 +8,7 @@ from jax import lax
 from jax.tree_util import Partial
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from jaxterm.data.bonds.block import Bonds
 from jaxterm.data.panel import YieldPanel
 from jaxterm.filters.checks import checked_model
 from jaxterm.filters.components import component_count, log_shares
@@ -53,6 +54,8 @@ class FactorPaths:
             if isinstance(ssm.shock, SwitchingMixture):
                 stats["last_regime"] = jax.nn.one_hot(chosen[dates - 1], shares.shape[1])
         record = yield_record(self.model, params, panel, path[1:])
+        if panel.block(Bonds).columns:  # The statistic of yields alone would mislead.
+            record = record._replace(stats={})
         return record._replace(stats=record.stats | stats | {"last_factors": path[dates]})
 
     def _of_any_model(

@@ -10,8 +10,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from jaxterm.data.bonds.block import Bonds
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.units import BASIS_POINT
+from jaxterm.data.yields import Yields
 from jaxterm.errors import InputError, require_choice
 from jaxterm.models.shared.tails import Tails
 from jaxterm.numerics.linalg import psd_root
@@ -29,7 +31,7 @@ _MOST_SUBSETS = 5000
 class Noise(NamedTuple):
     """The errors' law. With `tails`, each date's are divided by the root of a mixing variable."""
 
-    sd: Float[Array, " n"]
+    sd: Float[Array, "*time n"]
     tails: Tails | None = None
     tail: Any = None
     corr: Float[Array, "n n"] | None = None
@@ -40,8 +42,10 @@ class Noise(NamedTuple):
 
     def draw(self, key: PRNGKeyArray, count: int) -> Float[Array, "count n"]:
         if self.tails is None:
-            drawn = normals(key, count, len(self.sd))
-            return self.sd[None] * (drawn if self.corr is None else drawn @ psd_root(self.corr).T)
+            drawn = normals(key, count, self.sd.shape[-1])
+            return jnp.atleast_2d(self.sd) * (
+                drawn if self.corr is None else drawn @ psd_root(self.corr).T
+            )
         normal_key, mixing_key = jax.random.split(key)
         mixing = self.tails.draw(mixing_key, self.tail, count)
         return Noise(self.sd).draw(normal_key, count) / jnp.sqrt(mixing)[:, None]
@@ -58,6 +62,14 @@ def noise_parameter(noise: str | tuple, panel: YieldPanel) -> Parameter:
         labels = noise if set(panel.labels) <= set(noise) else (*noise, "rest")
     shape = () if labels is None else (len(labels),)
     return Parameter(shape, NonNegative(BASIS_POINT), NOISE_PRIOR, labels=labels)
+
+
+def noise_parameters(noise: str, panel: YieldPanel) -> dict[str, Parameter]:
+    """With `bond_noise_sd` if the panel has both yields and bonds, whose errors are larger."""
+    declared = {"noise_sd": noise_parameter(noise, panel)}
+    if panel.block(Bonds).columns and panel.block(Yields).is_observed:
+        declared["bond_noise_sd"] = noise_parameter("common", panel)
+    return declared
 
 
 def noise_groups(noise: str | tuple, panel: YieldPanel) -> Int[np.ndarray, " n"]:

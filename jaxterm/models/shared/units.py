@@ -21,6 +21,7 @@ USUAL_UNITS = {
     "mean_rate": PERCENT,
     "mean_reversion": Unit("per year", 1, (0, 1)),
     "noise_sd": Unit("basis points", 1e4, ()),
+    "bond_noise_sd": Unit("basis points", 1e4, ()),
     "persistence": Unit("per period"),
     "risk_price": Unit("Sharpe ratio per year"),
     "shock_cov": Unit("%\N{SUPERSCRIPT TWO} per period", 1e4, (0, 1)),

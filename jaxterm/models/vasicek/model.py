@@ -35,7 +35,7 @@ from jaxterm.models.shared.mean_reverting import (
     shock_cov,
 )
 from jaxterm.models.shared.noise import (
-    noise_parameter,
+    noise_parameters,
     require_identified,
     require_noise,
     with_noise_starts,
@@ -82,7 +82,7 @@ class Vasicek(Model):
             "correlation": Parameter((d, d), Correlation(), LKJ(2), 1.0 if d == 1 else None),
             "risk_price": Parameter((d,), Real(0.3), Normal(0, 1)),
             "mean_rate": Parameter((), Real(0.01), Normal(0.04, 0.1)),
-            "noise_sd": noise_parameter(self.noise, panel),
+            **noise_parameters(self.noise, panel),
         }
 
     def pricing(self, params: Params, maturities: Years) -> Pricing:

@@ -32,11 +32,13 @@ nav:
       - walkthroughs/nile.md
       - walkthroughs/own-loop.md
       - walkthroughs/premium.md
+      - walkthroughs/bond-prices.md
       - walkthroughs/posterior.md
       - walkthroughs/amf.md
   - Data and models:
       - state-space.md
       - data.md
+      - bonds.md
       - choosing.md
       - models.md
       - lower-bound.md

@@ -33,7 +33,7 @@ from jaxterm.models.expected_rates import surveyed
 from jaxterm.models.law_of_motion import Step
 from jaxterm.models.measured_blocks import Measured, state_space_of
 from jaxterm.models.measurement import Linear, Measurement, Nonlinear
-from jaxterm.models.shared.noise import Noise
+from jaxterm.models.shared.noise import Noise, common_bond_noise
 from jaxterm.models.shared.pricing_law import PricingLaw, gaussian_law
 from jaxterm.numerics.arrays import as_floats, is_concrete
 from jaxterm.numerics.threads import on_accelerator
@@ -103,9 +103,7 @@ class Model(BaseModel, metaclass=ABCMeta):
         Both need an exact likelihood to weigh them by.
         """
         exact = self.has_likelihood and not self.quasi_likelihood
-        any_maturity = (
-            self.interpolates or not self.whole_periods
-        ) and not self.given_by_state_space
+        any_maturity = self.interpolates or not self.whole_periods
         takes = {
             "yields": True,
             "surveys": self.arbitrage_free and not self.quasi_likelihood,
@@ -184,6 +182,14 @@ class Model(BaseModel, metaclass=ABCMeta):
             ssm, observe = self.filter_inputs(params, panel)
         return self.law_of_motion(params).filter(ssm, panel.observations, panel.step, observe)
 
+    def prepare(self, data: Any) -> YieldPanel:
+        panel = super().prepare(data)
+        if self.replaced_methods & {"filter", "state_space"} and panel.block(Bonds).columns:
+            raise InputError(
+                f"{type(self).__name__} has its own filter or state_space, so it {Bonds.refusal}"
+            )
+        return panel
+
     def linear_form(self, params: Params, panel: YieldPanel) -> StateSpace | None:
         law, own_filter = (
             self.law_of_motion(params),
@@ -225,11 +231,8 @@ class Model(BaseModel, metaclass=ABCMeta):
     def measure_bonds(self, params: Params, panel: YieldPanel) -> Measured:
         """A bond has `bond_noise_sd`, or without that the noise of the yield that is nearest."""
         bonds = panel.block(Bonds)
-        if "bond_noise_sd" in params or np.shape(params.get("noise_sd", ())) == ():
-            sd = jnp.full(
-                len(bonds.columns),
-                params["bond_noise_sd" if "bond_noise_sd" in params else "noise_sd"],
-            )
+        if name := common_bond_noise({name: np.shape(x) for name, x in params.items()}):
+            sd = jnp.full(len(bonds.columns), params[name])
         else:
             nearest = jnp.abs(bonds.years_left[..., None] - panel.maturities[None, None]).argmin(-1)
             sd = self.measurement_error(params, panel).sd[nearest]

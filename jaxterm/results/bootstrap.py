@@ -14,12 +14,12 @@ from jaxterm.inference.optimiser.refit import Estimate, refit
 from jaxterm.inference.optimiser.search import climb
 from jaxterm.inference.target import Target
 from jaxterm.models.curve_model import Model
-from jaxterm.models.padding import padded
 from jaxterm.numerics.arrays import as_key
 from jaxterm.numerics.batching import replicate_locally
 from jaxterm.numerics.progress import progress_bar
 from jaxterm.numerics.threads import on_accelerator, on_all_cores
 from jaxterm.parameters.declaration import Params
+from jaxterm.results.targets import with_padding
 
 
 def bootstrap_refits(
@@ -45,7 +45,7 @@ def bootstrap_refits(
 
         def replication(number: int) -> Estimate:
             data = model.simulate(jax.random.fold_in(key, number), params, target.data)[1]
-            own = replace(target, data=padded(model, data))
+            own = with_padding(model, replace(target, data=data))
             report = run_task(own, climb(own, z, basis))
             estimates = {name: report.point.reported[name].copy() for name in params}
             advance(1)

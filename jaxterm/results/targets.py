@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -24,6 +25,7 @@ from jaxterm.models.curve_model import Model, require_model
 from jaxterm.models.own_state_space import for_predictions
 from jaxterm.models.padding import padded
 from jaxterm.models.quick_likelihood import shortcut
+from jaxterm.models.shared.noise import common_bond_noise
 from jaxterm.parameters.declaration import Params
 from jaxterm.parameters.priors import Prior
 
@@ -39,7 +41,10 @@ class _LogDensities:
     model: Model
 
     def __call__(self, params: Params, panel: YieldPanel) -> Float[Array, " T"]:
-        return self.model.filter(params, panel).log_densities
+        terms, bonds = self.model.filter(params, panel).log_densities, panel.block(Bonds)
+        if bonds.columns and (name := common_bond_noise({k: x.shape for k, x in params.items()})):
+            return terms - bonds.surplus * jnp.log(2 * np.pi * params[name] ** 2) / 2
+        return terms
 
 
 @dataclass(frozen=True)
@@ -65,8 +70,13 @@ def model_target(
 
 
 def with_padding(model: Model, target: Target) -> Target:
-    """As the estimators run it: on padded data, and by a shortcut if there is one."""
-    data = padded(model, target.data)
+    """As the estimators run it: on padded and compressed data, and by a shortcut if there is one."""
+    data, shapes = (
+        padded(model, target.data),
+        {k: x.shape for k, x in target.space.declared.items()},
+    )
+    if (bonds := data.block(Bonds)).columns and common_bond_noise(shapes):
+        data = data.with_blocks([*data.without(Bonds).blocks, bonds.compressed()])
     return replace(target, data=data, shortcut=shortcut(model, target.space, data))
 
 

@@ -16,6 +16,7 @@ from typer.testing import CliRunner
 
 import jaxterm as jt
 from jaxterm.cli.commands import app
+from jaxterm.data.bonds.block import Bonds
 from tests.bonds.markets import clean_price, market, treasury
 
 TRUE = {
@@ -65,6 +66,17 @@ def assert_recovers(fit):
 def test_prices_from_quantlib_recover_the_parameters(fit):
     assert fit.converged
     assert_recovers(fit)
+
+
+def test_compressed_prices_have_the_same_likelihood(world):
+    table = world[0]
+    again = table[table["date"] > "2011"].assign(
+        id=lambda x: x["id"] + "b", clean=lambda x: x["clean"] + 0.05
+    )
+    many = read(pd.concat([table[table["date"] != "2010-06-30"], again]))
+    assert many.block(Bonds).compressed().values.shape[1] < many.block(Bonds).values.shape[1]
+    found = jt.fit(MODEL, many, starts=1)
+    assert_allclose(found.log_likelihood, MODEL.log_likelihood(found.params, many), rtol=1e-11)
 
 
 def test_the_models_own_simulation_recovers_them_and_reads_back(bonds):
@@ -167,7 +179,14 @@ def test_later_prices_do_not_change_a_forecast(world, bonds):
     assert np.all(one["observed"] > other["observed"])
 
 
-@pytest.mark.parametrize("model", [jt.CIR(1), jt.MixtureAffine(), jt.NelsonSiegel("t")])
+class OwnFilter(jt.Vasicek):
+    def filter(self, params, panel):
+        return jt.kalman_filter(self.state_space(params, panel), panel.yields)
+
+
+@pytest.mark.parametrize(
+    "model", [jt.CIR(1), jt.MixtureAffine(), jt.NelsonSiegel("t"), OwnFilter(1)]
+)
 def test_a_model_that_cannot_take_bonds_says_which_can(model, bonds):
     with pytest.raises(jt.InputError, match="cannot use bond prices. Use AFNS"):
         jt.sample(model, bonds, 0)

@@ -34,12 +34,14 @@ class Bonds(Block):
     years_left: Float[np.ndarray, "T m"] = field(default_factory=_none)
     curves: Float[np.ndarray, "T K"] = field(default_factory=_none)
     """Each date's smooth zero curve at the knots."""
+    surplus: Float[np.ndarray, " T"] = field(default_factory=_none)
+    """How many more prices a date has than values, once the block is `compressed`."""
     knots: Knots = field(default_factory=lambda: Knots.covering(0))
     given: Any = None
     """The `Quotes` that fill the slots, in their order."""
     name = "bonds"
     order = 3
-    arrays = ("values", "weights", "years_left", "curves")
+    arrays = ("values", "weights", "years_left", "curves", "surplus")
     noun = "bond"
     refusal = (
         "cannot use bond prices. Use AFNS, Vasicek, GaussianAffine or NelsonSiegel with normal "
@@ -71,7 +73,9 @@ class Bonds(Block):
         weights = np.zeros((dates, count, KNOTS))
         values[rows, slots], weights[rows, slots] = form
         years[rows, slots] = quotes.years_left
-        return cls(tuple(range(count)), values, quotes, weights, years, curves, knots)
+        return cls(
+            tuple(range(count)), values, quotes, weights, years, curves, np.zeros(dates), knots
+        )
 
     @property
     def quotes(self) -> Quotes:
@@ -120,6 +124,27 @@ class Bonds(Block):
             return np.concatenate([array, np.full((added, *array.shape[1:]), blank)])
 
         return replace(self, **{name: padded(name) for name in self.arrays})  # type: ignore[arg-type]
+
+    def compressed(self) -> Self:
+        """With one value more than there are knots, by a QR factorisation of each date's rows.
+
+        If all bonds have one noise, the states' law stays the same, and the likelihood lacks only
+        the constant of each `surplus` price. So an estimator's time does not grow with the bonds.
+        """
+        if len(self.columns) <= KNOTS + 1:
+            return self
+        counts = (~np.isnan(self.values)).sum(1)
+        table = np.concatenate([self.weights, self.values[..., None]], axis=2)
+        table = np.linalg.qr(np.where(np.isnan(table[..., -1:]), 0.0, table), mode="r")
+        return replace(
+            self,
+            columns=tuple(range(KNOTS + 1)),
+            values=np.where(counts[:, None] > 0, table[..., -1], np.nan),
+            weights=table[..., :-1],
+            years_left=np.zeros(table.shape[:2]),
+            surplus=np.where(counts > 0, counts - KNOTS - 1.0, 0.0),
+            given=None,
+        )
 
     def followed_by(self, newer: Self, old: Calendar, new: Calendar) -> Self:
         """With the newer prices of days after the `old` calendar's last."""

@@ -27,6 +27,7 @@ class MultiMove(LevelVarianceSampler):
     """Single-site updates handle dates near zero, where the Gaussian approximation is poor."""
 
     warmup = 500
+    takes_blank_dates = False  # With them, two factors took over twice as long to mix.
 
     def step(self, key: PRNGKeyArray, state: State, adapting: Array) -> tuple[State, Info]:
         if self.model.factors == 1:

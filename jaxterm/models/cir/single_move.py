@@ -106,6 +106,7 @@ class _Proposal(NamedTuple):
 class SingleMove(Sampler):
     model: "CIR" = field(metadata={"static": True})
     warmup = 1000
+    takes_blank_dates = False  # One value at a time, a path without data hardly moves.
     sweeps = 10
 
     @classmethod

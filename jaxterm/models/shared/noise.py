@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -70,6 +70,11 @@ def noise_parameters(noise: str, panel: YieldPanel) -> dict[str, Parameter]:
     if panel.block(Bonds).columns and panel.block(Yields).is_observed:
         declared["bond_noise_sd"] = noise_parameter("common", panel)
     return declared
+
+
+def common_bond_noise(shapes: Mapping[str, tuple[int, ...]]) -> str | None:
+    """The parameter that is every bond's noise, if there is one among those of these shapes."""
+    return next((name for name in ("bond_noise_sd", "noise_sd") if shapes.get(name) == ()), None)
 
 
 def noise_groups(noise: str | tuple, panel: YieldPanel) -> Int[np.ndarray, " n"]:

@@ -70,11 +70,9 @@ def model_target(
 
 
 def with_padding(model: Model, target: Target) -> Target:
-    """As the estimators run it: on padded and compressed data, and by a shortcut if there is one."""
-    data, shapes = (
-        padded(model, target.data),
-        {k: x.shape for k, x in target.space.declared.items()},
-    )
+    """As the estimators run it: on padded and compressed data, and by any shortcut."""
+    data = padded(model, target.data)
+    shapes = {name: x.shape for name, x in target.space.declared.items()}
     if (bonds := data.block(Bonds)).columns and common_bond_noise(shapes):
         data = data.with_blocks([*data.without(Bonds).blocks, bonds.compressed()])
     return replace(target, data=data, shortcut=shortcut(model, target.space, data))

@@ -134,8 +134,8 @@ class Bonds(Block):
         if len(self.columns) <= KNOTS + 1:
             return self
         counts = (~np.isnan(self.values)).sum(1)
-        table = np.concatenate([self.weights, self.values[..., None]], axis=2)
-        table = np.linalg.qr(np.where(np.isnan(table[..., -1:]), 0.0, table), mode="r")
+        rows = np.concatenate([self.weights, self.values[..., None]], axis=2)
+        table = np.asarray(np.linalg.qr(np.where(np.isnan(rows[..., -1:]), 0.0, rows), mode="r"))
         return replace(
             self,
             columns=tuple(range(KNOTS + 1)),

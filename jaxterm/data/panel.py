@@ -340,6 +340,7 @@ class YieldPanel(Dataset):
         """Add bond prices, which a model then fits beside the yields, with a noise of their own.
 
         A date takes the prices of that day, or else the last ones of the four days before it.
+        Other prices are not kept, so a panel that extends this one must bring its own.
 
         Args:
             bonds: What `jt.read_bonds` gives.

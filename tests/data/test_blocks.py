@@ -20,7 +20,18 @@ DAYS = pd.bdate_range("2015-01-01", "2019-12-31")
 ATTACH = {
     "surveys": lambda panel, x: panel.with_surveys(jt.Survey(x, "3M", (2, 4), frequency="monthly")),
     "macro": lambda panel, x: panel.with_macro(x.rename("prices")),
+    "bonds": lambda panel, x: panel.with_bonds(strips(x)),
 }
+
+
+def strips(rates):
+    """Three bonds without coupons, priced at each month's end at its last rate."""
+    ends = pd.to_datetime(["2022-06-15", "2025-06-16", "2029-06-15"])
+    table = rates.resample("ME").last().dropna().rename_axis("date").reset_index(name="yield")
+    table = table.merge(pd.DataFrame({"maturity": ends, "coupon": 0.0}), how="cross")
+    years = (table["maturity"] - table["date"]).dt.days / 365.25
+    table["dirty"] = 100 * np.exp(-table.pop("yield") * years)
+    return jt.read_bonds(table, "german-bund")
 
 
 def case(seed):
@@ -48,21 +59,29 @@ def test_every_kind_of_attached_block_is_covered():
     assert set(ATTACH) == {name for name, kind in BLOCK_TYPES.items() if kind.order}
 
 
-each = pytest.mark.parametrize(("name", "seed"), [(x, i) for x in ATTACH for i in range(10)])
+# Prices are at month ends, so four seeds cover them: one for each frequency of the panel.
+each = pytest.mark.parametrize(
+    ("name", "seed"), [(x, i) for x in ATTACH for i in range(4 if x == "bonds" else 10)]
+)
 
 
 @each
 def test_the_order_of_select_resample_attach_and_extend_does_not_matter(name, seed):
     daily, series, frequency = case(seed)
+    # A week that the two downloads share keeps its usual day.
+    newer = daily if frequency == "weekly" else daily.select(start="2019")
+    if name == "bonds":
+        # Like yields, prices are held only for the panel's own dates. And a first date may take
+        # the prices of the day before it, which a selection that came later would have dropped.
+        series = series["2016-04":]
+        newer = ATTACH[name](newer, series)
     steps = {
         "select": lambda x: x.select(start="2016-04", maturities=[1, 10]),
         "resample": lambda x: x.select(frequency=frequency),
         "attach": lambda x: ATTACH[name](x, series),
-        "extend": lambda x: joined(x, daily.select(start="2019")),
+        "extend": lambda x: joined(x, newer),
     }
     expected = steps["attach"](steps["select"](steps["resample"](daily)))
-    if frequency == "weekly":  # A week that the two downloads share keeps its usual day.
-        steps["extend"] = lambda x: joined(x, daily)
     for order in permutations(steps.values()):
         panel = daily.select(end="2018")
         for step in order:
@@ -82,7 +101,7 @@ def test_a_newer_download_adds_its_values_and_no_second_column(name, seed):
 def test_a_revision_warns_and_the_old_values_stay(name, seed):
     daily, series, frequency = case(seed)
     old = ATTACH[name](daily.select(end="2018", frequency=frequency), series[:"2018"])
-    with pytest.warns(jt.ResultWarning, match=f"differ from the old ones.*{name[:5]}"):
+    with pytest.warns(jt.ResultWarning, match=f"differ from the old ones.*{name[:4]}"):
         found = joined(old, ATTACH[name](daily, series + 0.01))
     assert_array_equal(found.observations[: len(old) - 1], old.observations[:-1])
 
@@ -113,7 +132,7 @@ def test_a_macro_series_scales_follow_its_units(scale):
     assert_allclose(scaled.deviation, scale * own.deviation)
 
 
-@pytest.mark.parametrize("name", ATTACH)
+@pytest.mark.parametrize("name", ["surveys", "macro"])  # Prices that miss every date are refused.
 def test_one_new_row_may_come_with_values_that_miss_it(name):
     daily, series, _ = case(2)
     monthly = daily.select(frequency="monthly")

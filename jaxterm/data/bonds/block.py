@@ -112,8 +112,14 @@ class Bonds(Block):
         filled, kept = ~np.isnan(self.values), ~np.isnan(values)
         rows, quotes = np.nonzero(filled & kept)[0], self.quotes.kept(kept[filled])
         if np.array_equal(values[kept], self.values[kept]) and np.all(kept == filled & kept[:, :1]):
-            curves = np.where(kept[:, :1], self.curves, np.nan)  # Whole dates are blanked.
-            return replace(self, values=values, given=quotes, curves=curves)
+            return replace(  # Whole dates are blanked.
+                self,
+                values=values,
+                given=quotes,
+                weights=np.where(kept[..., None], self.weights, 0.0),
+                years_left=np.where(kept, self.years_left, 0.0),
+                curves=np.where(kept[:, :1], self.curves, np.nan),
+            )
         form = LinearForm(values[filled & kept], self.weights[filled & kept])
         table = quotes.table.assign(dirty=self._prices_of(quotes, rows, form))
         return self._in_slots(replace(quotes, table=table), rows, len(values))

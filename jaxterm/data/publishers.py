@@ -9,15 +9,16 @@ class Rule(NamedTuple):
     """How to read one family of series, which `pattern` recognises in lower-case text.
 
     `role` is "zero", "par", "forward", or "other" for what is no yield. A bill has none, since it
-    suits a panel of either kind. `maturity` is a label, filled from the pattern's groups. What a
-    publisher does not state is left as None.
+    suits a panel of either kind. `maturity` is a label, filled from the pattern's groups. `curve`
+    is "nominal", "real", or "inflation" for breakeven rates. What a publisher does not state is
+    left as None.
     """
 
     pattern: str
     role: str | None
     compounding: str | None = None
     maturity: str | None = None
-    real: bool = False
+    curve: str | None = None
     units: str | None = None
 
 
@@ -27,45 +28,48 @@ _ENGLAND = {"s": "5Y", "m": "10Y", "l": "20Y"}
 # Codes are found anywhere in a column's header, as whole words. The first match counts.
 CODES = (
     # FRED: spreads, breakeven inflation, and transformed series, bond indices, and swap rates
-    Rule(r"t\d\d?y(\dy|3m|ff|ie|ifr)m?|t[36]mffm?|tb[36]smffm|[ab]aa(10y|ff)m?", "other"),
+    Rule(r"t\d\d?yiem?", "other", curve="inflation"),
+    Rule(r"t\d\d?y(\dy|3m|ff|ifr)m?|t[36]mffm?|tb[36]smffm|[ab]aa(10y|ff)m?", "other"),
     Rule(r"[a-z]+\d+\w*_(chg|ch1|pch|pc1|pca|cch|cca|log)", "other"),
     Rule(r"baml\w+", "other"),
     Rule(r"icerates1[12]00[a-z]{3}(\d\d?)y", "par", None, "{}Y"),
     # Federal Reserve H.15, under FRED's codes and its own
-    Rule(r"[dw]?gs(\d)mo?", "par", "semiannual", "{}M", units="percent"),
-    Rule(r"[dw]?gs(\d\d?)(?:yr)?", "par", "semiannual", "{}Y", units="percent"),
-    Rule(r"[dw]?fii(\d\d?)", "par", "semiannual", "{}Y", real=True),
+    Rule(r"[dw]?gs(\d)mo?", "par", "semiannual", "{}M", "nominal", "percent"),
+    Rule(r"[dw]?gs(\d\d?)(?:yr)?", "par", "semiannual", "{}Y", "nominal", "percent"),
+    Rule(r"[dw]?fii(\d\d?)", "par", "semiannual", "{}Y", curve="real"),
     Rule(r"[dwm]swp(\d\d?)", "par", "semiannual", "{}Y"),
-    Rule(r"[dw]tb(\d)(?:ms)?|tb(\d)ms", None, "discount", "{}M"),
-    Rule(r"[dw]?tb4wk", None, "discount", "4W"),
-    Rule(r"[dw]?tb1yr", None, "discount", "1Y"),
+    Rule(r"[dw]tb(\d)(?:ms)?|tb(\d)ms", None, "discount", "{}M", curve="nominal"),
+    Rule(r"[dw]?tb4wk", None, "discount", "4W", curve="nominal"),
+    Rule(r"[dw]?tb1yr", None, "discount", "1Y", curve="nominal"),
     Rule(r"[dw]?cp[nf](\d)m", None, "discount", "{}M"),
     Rule(r"dcpn30", None, "discount", "1M"),
     Rule(r"dff", None, units="percent"),
-    Rule(r"riflgfcy(\d\d)_xii_n", "par", "semiannual", "{}Y", real=True),
-    Rule(r"riflgfc([my])(\d\d)(?:_?n\w?)?", "par", "semiannual", "{1}{0}"),
-    Rule(r"rifsgfs([wmy])(\d\d)(?:_?n\w?)?", None, "discount", "{1}{0}"),
+    Rule(r"riflgfcy(\d\d)_xii_n", "par", "semiannual", "{}Y", curve="real"),
+    Rule(r"riflgfc([my])(\d\d)(?:_?n\w?)?", "par", "semiannual", "{1}{0}", curve="nominal"),
+    Rule(r"rifsgfs([wmy])(\d\d)(?:_?n\w?)?", None, "discount", "{1}{0}", curve="nominal"),
     Rule(r"rifspp\w{3}d(\d\d)(?:_?n\w?)?", None, "discount", "{}D"),
-    Rule(r"tcmnom\w*", "par", "semiannual"),
+    Rule(r"tcmnom\w*", "par", "semiannual", curve="nominal"),
     Rule(r"treasury bills?:? secondary market rate", None, "discount"),
     # Federal Reserve Board: Gurkaynak, Sack and Wright; Kim and Wright
-    Rule(r"sveny(\d\d?)", "zero", "continuous", "{}Y"),
-    Rule(r"svenpy(\d\d?)", "par", "semiannual", "{}Y"),
+    Rule(r"sveny(\d\d?)", "zero", "continuous", "{}Y", curve="nominal"),
+    Rule(r"svenpy(\d\d?)", "par", "semiannual", "{}Y", curve="nominal"),
     Rule(r"sven1?f(\d\d?)", "forward", None, "{}Y"),
-    Rule(r"tipsy(\d\d)", "zero", "continuous", "{}Y", real=True),
-    Rule(r"tipspy(\d\d)", "par", "semiannual", "{}Y", real=True),
+    Rule(r"tipsy(\d\d)", "zero", "continuous", "{}Y", curve="real"),
+    Rule(r"tipspy(\d\d)", "par", "semiannual", "{}Y", curve="real"),
+    Rule(r"bkeven(\d\d)", "zero", "continuous", "{}Y", curve="inflation"),
+    Rule(r"bkevenpy(\d\d)", "par", "semiannual", "{}Y", curve="inflation"),
     Rule(r"tips\d?f\d+|bkeven\w+", "other"),
     Rule(r"threef[yf]tp\d+", "other"),
     Rule(r"threeff\d+", "forward"),
-    Rule(r"threefy(\d\d?)", "zero", None, "{}Y"),
-    Rule(r"threefy(\d\d)(\d\d)", "zero", None, "{}.{}Y"),
+    Rule(r"threefy(\d\d?)", "zero", None, "{}Y", curve="nominal"),
+    Rule(r"threefy(\d\d)(\d\d)", "zero", None, "{}.{}Y", curve="nominal"),
     # New York Fed: Adrian, Crump and Moench
-    Rule(r"acmy(\d\d)", "zero", None, "{}Y"),
+    Rule(r"acmy(\d\d)", "zero", None, "{}Y", curve="nominal"),
     Rule(r"acm(tp|rny)\d\d", "other"),
     # US Treasury: the par curves, and the corporate (HQM) curve
-    Rule(r"bc_1_5month", "par", "semiannual", "1.5M"),
-    Rule(r"bc_\d+(month|year)", "par", "semiannual"),
-    Rule(r"tc_\d+year", "par", "semiannual", real=True),
+    Rule(r"bc_1_5month", "par", "semiannual", "1.5M", curve="nominal"),
+    Rule(r"bc_\d+(month|year)", "par", "semiannual", curve="nominal"),
+    Rule(r"tc_\d+year", "par", "semiannual", curve="real"),
     Rule(r"hqmcb\d+yrp", "par", "semiannual"),
     Rule(r"hqmcb6mt", "zero", "semiannual", "6M"),
     Rule(r"hqmcb\d+(yr|y6m)", "zero", "semiannual"),
@@ -88,14 +92,15 @@ CODES = (
     Rule(r"zinsstrukturkurve \(svensson-methode\)", "zero", "annual"),
     # Bank of England: frequency, then short, medium or long, then nominal, real or inflation
     *(
-        Rule(rf"iu[dmqa]a?{term}{code}", role, compounding, maturity, real, "percent")
+        Rule(rf"iu[dmqa]a?{term}{code}", role, compounding, maturity, curve, "percent")
         for term, maturity in _ENGLAND.items()
-        for code, role, compounding, real in (
-            ("npy", "par", None, False),
-            ("nzc", "zero", "continuous", False),
-            ("rzc", "zero", "continuous", True),
-            ("[nr]if", "forward", None, False),
-            ("i(zc|if)", "other", None, False),
+        for code, role, compounding, curve in (
+            ("npy", "par", None, "nominal"),
+            ("nzc", "zero", "continuous", "nominal"),
+            ("rzc", "zero", "continuous", "real"),
+            ("izc", "zero", "continuous", "inflation"),
+            ("[nr]if", "forward", None, None),
+            ("iif", "other", None, None),
         )
     ),
     # Bank of Canada: ZC025YR is 0.25 years

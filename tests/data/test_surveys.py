@@ -96,7 +96,7 @@ def test_a_refusal_names_an_option_that_works(cell):
     np.testing.assert_allclose(survey.values, 0.041)
 
 
-@pytest.mark.parametrize("other", ["10Y", "CPI in 12M", "10Y spread in 3M", "3M in 6M-2Y"])
+@pytest.mark.parametrize("other", ["10Y", "core CPI in 12M", "10Y spread in 3M", "3M in 6M-2Y"])
 def test_other_columns_are_left_out_with_a_warning_or_refused_if_alone(other):
     with pytest.warns(jt.ResultWarning, match=f"Left out.*{other}"):
         assert len(read(f"date,3M in 6M,{other}", "4.1,2.2")) == 1
@@ -154,3 +154,61 @@ def test_a_survey_over_a_century_ahead_is_refused():
     with pytest.raises(jt.InputError, match="1,200 monthly periods"):
         panel.with_surveys(jt.Survey(values, ahead=1201))
     assert panel.with_surveys(jt.Survey(values, ahead=1200)).surveys[0].ahead == (1200, 1200)
+
+
+@pytest.mark.parametrize(
+    ("header", "ahead", "frequency", "value"),
+    [
+        ("inflation in 1-12M", (1, 12), "monthly", 0.024),
+        ("CPI in 1-10Y", (1, 120), "monthly", 0.024),
+        ("CPI in 0-10Y", (1, 120), "monthly", 0.024),
+        ("cpi_in_6-10y", (61, 120), "monthly", 0.024),
+        ("CPI inflation in 4Q", (10, 12), "monthly", 0.024),
+        ("inflation in 1-52W", (1, 52), "weekly", 0.024),
+        ("inflation in 1Y (annual compounding)", (1, 12), "monthly", np.log(1.024)),
+    ],
+)
+def test_a_survey_of_inflation_covers_the_whole_of_its_periods(header, ahead, frequency, value):
+    (survey,) = read(f"date,{header}", "2.4", "2.4")
+    assert (survey.of, survey.ahead, survey.frequency) == ("inflation", ahead, frequency)
+    np.testing.assert_allclose(survey.values, [value, value])
+
+
+def test_a_table_with_both_subjects_gives_yields_unless_asked():
+    content = "date,3M in 6M,CPI in 12M", "4.1,2.2"
+    with pytest.warns(jt.ResultWarning, match="'CPI in 12M'.*of='all'"):
+        assert [x.of for x in read(*content)] == ["yields"]
+    assert [x.values.item() for x in read(*content, of="all")] == pytest.approx([0.041, 0.022])
+    for of in ("yields", "inflation"):
+        assert [x.of for x in read(*content, of=of)] == [of]
+    with pytest.raises(jt.InputError, match="names a survey of a yield.*of='all'"):
+        read("date,CPI in 12M", "2.2", of="yields")
+    with pytest.raises(jt.InputError, match="'inflation'"):
+        read(*content, of="prices")
+
+
+def test_the_professional_forecasters_inflation_is_read_where_a_source_has_no_yields(tmp_path):
+    workbook(tmp_path / "bills.xlsx", TBILL3=[2.0])
+    workbook(tmp_path / "cpi.xlsx", CPI2=[9.0], CPI3=[2.5], CPI6=[3.0], CPIA=[9.0], CPI10=[2.2])
+    workbook(tmp_path / "others.xlsx", CORECPI3=[9.0], PCE3=[9.0], PCE10=[9.0])
+    assert [x.name for x in jt.read_surveys(tmp_path)] == ["TBILL3"]
+    for path, of in [(tmp_path, "all"), ([tmp_path / "cpi.xlsx", tmp_path / "bills.xlsx"], None)]:
+        bills, *prices = jt.read_surveys(path, of=of)
+        assert [x.ahead for x in (bills, *prices)] == [(2, 4), (1, 3), (10, 12), (1, 120)]
+        np.testing.assert_allclose([x.values.item() for x in prices], np.log([1.025, 1.03, 1.022]))
+        assert prices[0].values.index[0] == pd.Timestamp("2020-11-15")
+    workbook(tmp_path / "median.xlsx", CPI3=[2.4])
+    assert len(jt.read_surveys(tmp_path)) == 1
+    with pytest.raises(jt.InputError, match="'CPI3' is given twice"):
+        jt.read_surveys(tmp_path, of="inflation")
+
+
+def test_the_published_inflation_forecasts_are_read_without_their_medians(data):
+    surveys = jt.read_surveys(data / "spf_cpi_quarterly.csv")
+    assert {x.name: x.ahead for x in surveys} == {
+        "CPI3": (1, 3), "CPI4": (4, 6), "CPI5": (7, 9), "CPI6": (10, 12),
+        "CPI5YR": (1, 60), "CPI10": (1, 120),
+    }  # fmt: skip
+    frame = pd.read_csv(data / "spf_cpi_quarterly.csv", index_col=0)
+    for survey in surveys:
+        np.testing.assert_allclose(np.expm1(survey.values), frame[survey.name].dropna() / 100)

@@ -18,6 +18,7 @@ from jaxterm.io.reading.tables.columns import Column
 from jaxterm.io.reading.trials import Reading, tested_message
 from jaxterm.io.reading.yields import prices, svensson
 from jaxterm.io.reading.yields.units import to_decimals
+from jaxterm.io.reading.yields.which_curve import curve_of_panel
 from jaxterm.io.reading.yields.which_sheet import read_sheets
 
 
@@ -34,6 +35,7 @@ def read_yields(
     duplicates: str | None = None,
     compounding: str | None = None,
     maturities: Mapping[str, str | float] | Iterable[str | float] | None = None,
+    curve: str | None = None,
 ) -> YieldPanel:
     r"""Read a panel of yields from a file or a DataFrame, as it was downloaded or typed.
 
@@ -65,15 +67,20 @@ def read_yields(
         maturities: A dict gives the maturity of a column, or of a file that holds one series, as in
             `{"Close": "10Y"}`. A list such as `["3M", 10]` reads just those maturities, and builds
             them if the file has Svensson parameters. A number is in years.
+        curve: `"nominal"`, `"real"`, or `"inflation"` for breakeven rates. It picks that curve from
+            a file that has several, and states what a file holds that does not say. By default
+            the first of those three that the file has.
 
     Returns:
         A `YieldPanel` in decimals per year, with maturities in years. Zero yields are converted to
         continuous compounding, and par yields stay as quoted. A lone column that names no maturity
         is returned as one series in decimals, for the volatility and short-rate models.
+        `panel.source.curve` is the curve that was read, or None if neither the file nor `curve`
+        says which it is.
 
     Raises:
-        InputError: If a file cannot be opened, holds no yields, or is ambiguous in a way that the
-            arguments do not settle.
+        InputError: If a file cannot be opened, holds no yields, says that it holds another curve
+            than `curve`, or is ambiguous in a way that the arguments do not settle.
 
     Examples:
         >>> import io
@@ -90,7 +97,7 @@ def read_yields(
     request = Request(
         units=units, sheet=sheet, kind=kind, date_order=date_order, maturity_unit=maturity_unit,
         columns=columns, missing=missing, duplicates=duplicates, compounding=compounding,
-        maturities=maturities,
+        maturities=maturities, curve=curve,
     )  # fmt: skip
     panel = read_panel(as_sources(path), request)
     panel = _only_wanted(panel, request) if request.wanted else panel
@@ -114,7 +121,7 @@ def read_panel(sources: Sequence[Readable], request: Request) -> YieldPanel:
         request.note(f"Left out, having no date: {undated[0]}{more}.", warn=blank)
     panel.notes = tuple(request.notes)
     names = (name_of(x) for x in sources if not isinstance(x, pd.DataFrame | pd.Series))
-    panel.source = Source(tuple(PurePath(name).name for name in names))
+    panel.source = panel.source._replace(files=tuple(PurePath(name).name for name in names))
     return panel
 
 
@@ -151,6 +158,7 @@ def _read(files: list[tuple[str, Sheets]], request: Request) -> Reading:
         panel = joined(columns, request)
     except InputError as error:
         raise with_prefix(f"Cannot read {', '.join(name for name, _ in files)}: ", error) from None
+    panel.source = Source(curve=curve_of_panel(columns, request))
     return panel, misfit_columns(panel, columns, request)
 
 

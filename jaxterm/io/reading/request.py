@@ -12,6 +12,8 @@ from jaxterm.data.panel import KINDS
 from jaxterm.data.units import UNITS
 from jaxterm.errors import InputError, require_choice
 
+CURVES = ("nominal", "real", "inflation")
+
 _CHOICES = {
     "units": UNITS,
     "kind": KINDS,
@@ -19,6 +21,7 @@ _CHOICES = {
     "maturity_unit": ("years", "months", "weeks", "days"),
     "duplicates": ("first", "last"),
     "compounding": ("continuous", "annual", "semiannual", "discount", "price"),
+    "curve": CURVES,
 }
 
 
@@ -74,6 +77,7 @@ class Request:
     compounding: str | None = None
     maturities: Any = None
     sheet: str | int | None = None
+    curve: str | None = None
     coupons: int | None = None
     """A year's coupons on par yields: as the command gives them, or else as the reading finds."""
     wanted: tuple[float, ...] = ()

@@ -6,6 +6,8 @@ from functools import lru_cache
 
 from jaxterm.data.maturities import UNIT_WORDS
 from jaxterm.data.publishers import TITLES, Rule, rule_for_header
+from jaxterm.io.reading.cells.curve_names import INFLATION_WORDS, curve_in_header, curve_in_title
+from jaxterm.io.reading.cells.words import plain
 
 NOT_YIELDS = ("forward", "price", "other")
 """The roles of columns that are left out unless the user asks for them."""
@@ -90,9 +92,6 @@ _PATTERNS = (
 )  # fmt: skip
 ASIAN_WORDS = re.findall(r"[^\0-\x7f]{2,}", "|".join(_PATTERNS))
 """The keywords that are lost if a file is decoded in the wrong code page."""
-_JOINTS = re.compile(
-    r"[-_]|(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Za-z])(?=\d)|(?<=\d)(?=[A-Za-z])|(?<=\w)\.(?=[^\W\d])"
-)
 
 
 @dataclass(eq=False)
@@ -106,7 +105,14 @@ class ColumnInfo:
     """Whether the file itself names the compounding, and not just its publisher."""
     units: str | None = None
     real: bool = False
+    """Whether its header so much as mentions real yields, which puts it behind other columns."""
     bill: bool = False
+    curve: str | None = None
+    """Whether it is "nominal", "real" or "inflation"."""
+    titled: str | None = None
+    """The curve that its table's title names."""
+    breakeven: str | None = None
+    """The role, "zero" or "par", that it takes if it is read as breakeven inflation."""
 
 
 def column_info(words: str, labelled: str, title: str, layout: Rule | None = None) -> ColumnInfo:
@@ -134,8 +140,12 @@ def column_info(words: str, labelled: str, title: str, layout: Rule | None = Non
         role = None
     bill = compounding == "discount" or (role is None and _says(_BILL, f"{title} ; {words}"))
     units = _only(_UNITS, words) or code.units or _only(_UNITS, title)
-    real = code.real or is_real(words)
-    return ColumnInfo(role, compounding, bool(stated), units, real, bill)
+    real = code.curve == "real" or is_real(words)
+    curve = code.curve or curve_in_header(words)
+    breakeven = _breakeven_role(words, title, code) if role == "other" else None
+    return ColumnInfo(
+        role, compounding, bool(stated), units, real, bill, curve, curve_in_title(title), breakeven
+    )
 
 
 def role_in(text: str) -> str | None:
@@ -143,6 +153,8 @@ def role_in(text: str) -> str | None:
     code, said = rule_for_header(text), _matching(_ROLES, text)
     if code and code.role in NOT_YIELDS:
         return code.role
+    if code and code.curve == "inflation":
+        return "other"
     if said:
         return said[0]
     return code.role if code else None
@@ -161,7 +173,7 @@ def may_be_swap(header: str) -> bool:
 def is_unit(text: str) -> bool:
     """Whether a header holds nothing but a unit, the word itself, or a dash for none."""
     words = "|".join([*_UNITS.values(), r"\b(units?|einheit|in|per annum|p a)\b"])
-    return not re.search(r"\w", re.sub(rf"(?:{words})s?", "", _plain(text)))
+    return not re.search(r"\w", re.sub(rf"(?:{words})s?", "", plain(text)))
 
 
 def is_real(text: str) -> bool:
@@ -181,7 +193,7 @@ def time_unit_in(text: str) -> str | None:
 def time_unit_in_title(title: str) -> str | None:
     """A title may mention years for many reasons, so only phrases such as "in years" count."""
     phrase = r"(?:\bin |\(|(?:maturit|tenor)\w*[:,]? )(?!in )(\w+)|(\w+) to maturity"
-    return time_unit_in(" ".join(map("".join, re.findall(phrase, _plain(title)))))
+    return time_unit_in(" ".join(map("".join, re.findall(phrase, plain(title)))))
 
 
 def is_header_of(what: str, header: str) -> bool:
@@ -189,9 +201,20 @@ def is_header_of(what: str, header: str) -> bool:
     return _says(_NAMES[what], header)
 
 
+def _breakeven_role(words: str, title: str, code: Rule) -> str | None:
+    """The role of a column that would be a yield, but for its words of inflation."""
+    if code.pattern:
+        return code.role if code.curve == "inflation" and code.role != "other" else None
+    own, above = (re.sub(INFLATION_WORDS, "", plain(text)) for text in (words, title))
+    if (own, above) == (plain(words), plain(title)):
+        return None
+    role = role_in(own) or _role_of_title(above) or "zero"
+    return None if role in NOT_YIELDS else role
+
+
 def _role_of_title(title: str) -> str | None:
     """The role that a title states. Spreads and prices count only in a caption with no yield."""
-    rest = re.sub(r"(yield|rate) (?=spread|vol)|(?<=inflation) rates?", "", _plain(title))
+    rest = re.sub(r"(yield|rate) (?=spread|vol)|(?<=inflation) rates?", "", plain(title))
     if not re.search(_RATES, rest):
         captions = " ; ".join(x for x in title.split(" ; ") if len(x) < 60 and ":" not in x)
         if _says(_NEVER_YIELDS, captions):
@@ -219,10 +242,4 @@ def _matching(patterns: dict[str, str], text: str) -> list[str]:
 
 @lru_cache(maxsize=4096)
 def _says(pattern: str, text: str) -> bool:
-    return re.search(pattern, _plain(text)) is not None
-
-
-@lru_cache(maxsize=4096)
-def _plain(text: str) -> str:
-    """The text in lower case, with a blank between words however they were joined."""
-    return _JOINTS.sub(" ", text).lower()
+    return re.search(pattern, plain(text)) is not None

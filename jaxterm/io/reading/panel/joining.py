@@ -17,6 +17,7 @@ from jaxterm.io.reading.panel.zeros import false_zeros
 from jaxterm.io.reading.request import ReadingError, Request, listed, one_of, option
 from jaxterm.io.reading.tables.columns import Column
 from jaxterm.io.reading.yields import conventions
+from jaxterm.io.reading.yields.which_curve import mixture
 
 
 def joined(columns: list[Column], request: Request) -> YieldPanel:
@@ -105,6 +106,11 @@ def _merged(
         if one is not other and one.sheet is other.sheet:
             raise _two_curves_error(one, places, columns)
         if request.duplicates is None:
+            if len({x.curve or request.curve or "nominal" for x in (one, other)}) > 1:
+                raise InputError(
+                    f"one panel cannot hold {mixture([one, other])}. Read each curve apart, and "
+                    "join them with nominal.with_real_yields(real)"
+                )
             problem, lead = f"{date} appears twice, and {places} disagree", "Set"
             if one.file != other.file and (not one.years or request.maturity_of(*one.aliases)):
                 problem += f". If the files hold different maturities, set {_naming_advice(same)}"

@@ -89,6 +89,7 @@ def build_columns(
     found = guess_units([RawSeries(years, days, yields(table, years)) for years in (*USUAL, 20.0)])
     units = first.units or ("percent" if found.units == "percent" else None)
     like = replace(first, role="zero", compounding=compounding, units=units, bill=False, built=True)
+    like.curve = own[0].curve if own else first.curve
     return [replace(like, name=label(x), years=x, values=yields(table, x)) for x in maturities]
 
 

@@ -12,6 +12,7 @@ from jaxterm.io.reading.request import (
     ReadingError,
     Request,
     listed,
+    one_of,
     spelled_out,
 )
 from jaxterm.io.reading.tables.columns import Body, Column
@@ -20,19 +21,25 @@ from jaxterm.io.reading.tables.long import label_column, long_columns
 from jaxterm.io.reading.tables.reshaping import with_months_down
 from jaxterm.io.reading.tables.table import Table, find_tables
 from jaxterm.io.reading.tables.wide import WideTable
-from jaxterm.io.reading.yields import prices, svensson
+from jaxterm.io.reading.yields import prices, svensson, which_curve
 
 _MOST_TRIED = 4
 _WIDEST_RANGE = 15
 """A day's high less its low, in usual moves. Different issuers' yields lie further apart."""
 
 
-def yield_columns(sheet: Sheet, years: float | None, request: Request) -> list[Column]:
-    """The columns asked for, or else the best curve. `years` is for a sheet of one series."""
+def yield_columns(
+    sheet: Sheet, years: float | None, named: str | None, request: Request
+) -> list[Column]:
+    """The columns asked for, or else the best curve.
+
+    `years` is for a sheet of one series. `named` is the curve in the sheet's or file's name.
+    """
     tables = find_tables(with_months_down(sheet, request))
     columns = [column for table in tables for column in _columns(table, request)]
     for column in columns:
         column.among = columns
+    which_curve.label_columns(columns, named)
     series = _lone_series(_picked(columns, request) if request.columns else columns)
     if years and not series:
         raise ReadingError(
@@ -45,17 +52,23 @@ def yield_columns(sheet: Sheet, years: float | None, request: Request) -> list[C
             column.years, column.role = years, None if column.role in NOT_YIELDS else column.role
     prices.mark_prices(columns, request)
     built: list[Column] = []
+    picked = _picked(columns, request) if request.columns else columns
+    candidates = which_curve.of_wanted_curve(picked, request)
     if request.columns:
-        chosen = _picked(columns, request)
+        chosen = candidates
         _check_picked(chosen, request)
     elif series and not (series[0].years and series[0].role in NOT_YIELDS):
         prices.check_quotes(series, request)
         chosen = series
     else:
-        built = _from_parameters(columns, request)
-        chosen = built or _preferred(columns, request)
+        if which_curve.parameters_apply(columns, request):
+            built = _from_parameters(candidates, request)
+        chosen = built or _preferred(candidates, request)
     if not built:
-        _note_rest(columns, chosen, request, warn=not (request.columns or series))
+        # Whoever picks one of several curves knows that the file has more.
+        settled = len(candidates) < len(columns) and not _may_be_yields(candidates)
+        _note_rest(columns, chosen, request, warn=not (request.columns or series or settled))
+    which_curve.note_other_curves(columns, chosen, request)
     for column in chosen:
         column.require_numbers()
     return chosen
@@ -137,6 +150,10 @@ def _preferred(columns: list[Column], request: Request) -> list[Column]:
     rates = [column for column in columns if column.is_yield]
     if priced and request.compounding == "price":
         return priced
+    if not (rates or priced) and which_curve.curves_in(columns) == ["inflation"]:
+        raise which_curve.BreakevensOnlyError(
+            "it has only breakeven inflation rates", one_of("curve", "inflation")
+        )
     if not rates:
         raise prices.prices_error(priced) if priced else _no_yields_error(columns)
     rates = [column for column in rates if not column.real] or rates

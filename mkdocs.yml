@@ -52,6 +52,7 @@ nav:
       - results.md
       - premia.md
       - acm.md
+      - inflation.md
       - what-if.md
       - prices.md
       - forecasting.md

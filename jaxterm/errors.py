@@ -7,6 +7,8 @@ import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral
 
+import numpy as np
+
 MOST_REPEATS = 10**9
 """The limit on a count that takes time and no memory. Loop counters may have only 32 bits."""
 
@@ -44,6 +46,11 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
         raise InputError(f"{name} must be one of {listed}, got {value!r}.")
+
+
+def require_flag(name: str, value: object) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, got {value!r}.")
 
 
 def announce(messages: Iterable[str]) -> None:

@@ -4,6 +4,7 @@ import warnings
 from functools import cache
 
 import numpy as np
+import pandas as pd
 
 import jaxterm as jt
 from jaxterm.analysis.estimated_model import EstimatedModel
@@ -100,6 +101,34 @@ WITH_MACRO = AFFINE | {
     "mean": np.append(AFFINE["mean"], 2.0),
 }
 """For a panel with one macro series."""
+
+WITH_REAL = AFFINE | {
+    "transition": np.block([[AFFINE["transition"], np.zeros((3, 1))], [0, 0, 0.01, 0.95]]),
+    "shock_cov": np.block([[AFFINE["shock_cov"], np.full((3, 1), 8e-7)], [8e-7] * 3 + [1.2e-6]]),
+    "mean": np.append(AFFINE["mean"], 0.025),
+    "inflation_reversion": 0.25,
+    "inflation_feedback": np.array([-0.05, 0.0, 0.1]),
+    "inflation_drift": 0.003,
+    "inflation_noise_sd": 0.008,
+    "real_noise_sd": 5e-4,
+    "liquidity_mean": 0.002,
+    "liquidity_reversion": 1.0,
+    "liquidity_volatility": 0.003,
+    "liquidity_decay": 0.5,
+}
+"""For a panel from `with_inflation`."""
+
+
+def with_inflation(panel, surveys=True):
+    """With placeholders for real yields that start late, a price index and two surveys."""
+    late, months = panel.dates[len(panel) // 4 :], pd.period_range("1990", "2060", freq="M")
+    real = jt.YieldPanel(late, [5, 10], np.full((len(late), 2), 0.02))
+    panel = panel.with_real_yields(real).with_price_index(pd.Series(1.0, months))
+    answers = pd.Series(0.02, panel.dates[::3])
+    spans = [(1, 12), (1, 120)] if surveys else []
+    for ahead in spans:
+        panel = panel.with_surveys(jt.Survey(answers, of="inflation", ahead=ahead, sd=0.002))
+    return panel
 
 
 def simulated(name, dates=300, seed=0):

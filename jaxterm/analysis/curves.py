@@ -11,6 +11,7 @@ of integrals.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -22,13 +23,13 @@ from jaxterm.data.par import coupon_times
 from jaxterm.errors import InputError
 from jaxterm.models.curve_model import Model, Years
 from jaxterm.models.expected_rates import over_periods
-from jaxterm.models.measurement import Linear, Measurement, Nonlinear
+from jaxterm.models.measurement import Linear, Measurement, Nonlinear, weighted_sum
 from jaxterm.numerics.compilation import compiled
 from jaxterm.numerics.decay import graded_quadrature
 from jaxterm.numerics.sums import first_terms
 from jaxterm.parameters.declaration import Params
 
-Curve = Callable[[Model, Params, Years, float], Measurement]
+Curve = Callable[[Any, Params, Years, float], Measurement]
 """(model, parameters, maturities, the panel's period) -> a function of the factors."""
 
 _INSTANT = 1e-12
@@ -51,6 +52,9 @@ def forward_rates(model: Model, params: Params, maturities: Years, period: float
 
 @dataclass(frozen=True)
 class ForwardsOver:
+    """A curve of means up to each maturity, as the means over `length` years from there."""
+
+    curve: Curve
     length: float
 
     def __call__(
@@ -58,7 +62,8 @@ class ForwardsOver:
     ) -> Measurement:
         ends = maturities[:, None] + [0, self.length]
         weights = ends * [-1, 1] / self.length
-        return model.curve(params, ends.ravel(), period).combine(weights, _in_rows(*ends.shape))
+        means = self.curve(model, params, ends.ravel(), period)
+        return means.combine(weights, _in_rows(*ends.shape))
 
 
 @dataclass(frozen=True)
@@ -103,8 +108,8 @@ def expected_rates(model: Model, params: Params, maturities: Years, period: floa
 
 
 def term_premia(model: Model, params: Params, maturities: Years, period: float) -> Measurement:
-    fitted, expected = (x(model, params, maturities, period) for x in (yields, expected_rates))
-    return fitted.stack(expected).combine(np.array([[1.0, -1.0]]), _in_rows(2, len(maturities)).T)
+    parts = [x(model, params, maturities, period) for x in (yields, expected_rates)]
+    return weighted_sum(parts, (1, -1), len(maturities))
 
 
 def shadow_rate(model: Model, params: Params, maturities: Years, period: float) -> Measurement:

@@ -13,7 +13,7 @@ from jaxterm.analysis.bands import Distribution, Quantiles, as_levels
 from jaxterm.analysis.estimated_model import EstimatedModel, maturity_labels
 from jaxterm.analysis.signals import signals
 from jaxterm.analysis.states import StateEstimates, draw_count
-from jaxterm.data.arguments import Maturities
+from jaxterm.data.arguments import Maturities, Maturity
 from jaxterm.errors import InputError, announce
 from jaxterm.models.curve_model import require_curve
 from jaxterm.models.expected_rates import drift_cautions
@@ -39,13 +39,21 @@ class History(NamedTuple):
 
         return self._table(identity, self.estimated.factor_labels(size))
 
-    def curve(self, curve: curves.Curve, maturities: Maturities | None) -> pd.DataFrame:
-        return self.at_years(curve, self.estimated.years(maturities))
+    def curve(
+        self, curve: curves.Curve, maturities: Maturities | None, length: Maturity | None = None
+    ) -> pd.DataFrame:
+        """With a `length`, over the spans of that length which start at the maturities."""
+        estimated, years = self.estimated, self.estimated.years(maturities)
+        if curve in (curves.expected_rates, curves.term_premia):
+            announce(drift_cautions(estimated.model, estimated.first_draw, estimated.panel))
+        if length is None:
+            return self.at_years(curve, years)
+        if len(span := estimated.years(length)) != 1:
+            raise InputError(f"length must be one span, such as 5 or '3M', got {length!r}.")
+        return self.at_years(curves.ForwardsOver(curve, *span), years)
 
     def at_years(self, curve: curves.Curve, years: tuple[float, ...]) -> pd.DataFrame:
         estimated = self.estimated
-        if curve in (curves.expected_rates, curves.term_premia):
-            announce(drift_cautions(estimated.model, estimated.first_draw, estimated.panel))
         return self._table(partial(_measurement, estimated, curve, years), maturity_labels(years))
 
     def signal(self, series: Any) -> pd.DataFrame:

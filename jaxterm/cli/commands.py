@@ -1,6 +1,7 @@
 """The commands and their help."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -32,6 +33,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+
+_QUANTITIES = ("yields", "macro", "real_yields", "inflation")
 
 
 def _examples(*lines: str) -> str:
@@ -107,6 +110,35 @@ def premium(
 
 
 @_command(
+    "inflation feds200628.csv --start 1990 --real feds200805.csv --price-index CPIAUCSL.csv",
+    "inflation fit.json --at 5Y --length 5Y --output forward.csv",
+)
+def inflation(
+    data: Data,
+    spec: Specification,
+    out: Output,
+    at: Annotated[str, flag("The maturities to split.", "LIST")] = "5Y,10Y",
+    length: Annotated[
+        str | None, flag("Split forward rates of this length, which start at --at.", "LABEL")
+    ] = None,
+    starts: Starts = 8,
+    save: Annotated[Path | None, flag("Save the fit as JSON.", "PATH")] = None,
+    report: Report = None,
+) -> None:
+    """Split breakeven rates into expected inflation, a risk premium and a liquidity premium.
+
+    --output writes every date as CSV or xlsx, in percent.
+    """
+    from jaxterm.cli import inflation, inputs, outputs
+
+    with outputs.Printer(out, data, report, spec.files, saves=save) as printer:
+        result = inflation.estimate(data, spec, starts)
+        printer.history(inflation.split(result, inputs.items(at) or [], length))
+        printer.save(result)
+        printer.report(result)
+
+
+@_command(
     "sample yields.csv --model nelson-siegel --errors t --output posterior.nc",
     "sample rates.csv --model short-rate --frequency daily --report jumps.html",
 )
@@ -172,12 +204,12 @@ def forecast(
     from jaxterm.cli import inputs, outputs, results
 
     with outputs.Printer(out, data, report, spec.files) as printer:
-        require_choice("--of", of, ("yields", "macro"))
+        require_choice("--of", of, _QUANTITIES)
         levels, result = inputs.numbers("--quantiles", quantiles, float), results.result(data, spec)
         asked = results.conditions(what_if, result)
         asked["parameter_uncertainty"] = parameter_uncertainty or None
         fan = result.forecast(steps, inputs.items(at), levels, of=of, key=seed, **asked)
-        printer.banded(fan, percent=of == "yields")
+        printer.banded(fan, percent=of != "macro")
         printer.report(result)
 
 
@@ -228,11 +260,11 @@ def responses(
     from jaxterm.cli import inputs, outputs, results
 
     with outputs.Printer(out, data, also_read=spec.files) as printer:
-        require_choice("--of", of, ("yields", "macro"))
+        require_choice("--of", of, _QUANTITIES)
         levels, result = inputs.numbers("--quantiles", quantiles, float), results.result(data, spec)
         method = result.variance_decomposition if shares else result.impulse_responses
         found = method(steps, inputs.items(at), levels, of=of, order=inputs.items(order))
-        printer.banded(found, percent=shares or of == "yields")
+        printer.banded(found, percent=shares or of != "macro")
 
 
 @_command(

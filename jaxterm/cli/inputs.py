@@ -6,9 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, fields
 from typing import Any, TypeVar
 
+import numpy as np
+
 import jaxterm as jt
 from jaxterm.cli.options import Data, Specification
-from jaxterm.data.panel import YieldPanel
+from jaxterm.data.panel import YieldPanel, require_panel
 from jaxterm.errors import InputError, require_choice, require_count
 from jaxterm.io.reading.bonds.reader import read_bond_panel
 from jaxterm.io.reading.macro import read_macro
@@ -20,6 +22,8 @@ Number = TypeVar("Number", int, float)
 
 _SELECTION = ("start", "end", "maturities", "frequency")
 _FOR_BONDS = ("units", "sheet", "date_order", "missing", "duplicates")
+_REAL_YEARS = np.array([5.0, 10.0])
+"""Shorter real yields carry the lag of indexation and the floor under the principal."""
 
 
 def tell(message: str) -> None:
@@ -91,20 +95,26 @@ def _read_bonds(data: Data, options: dict[str, Any]) -> YieldPanel:
 
 
 def problem(data: Data, spec: Specification) -> tuple["jt.Model", YieldPanel]:
-    chosen = models(spec)
-    if len(chosen) != 1:
-        raise InputError("Give one --model and one number of --factors. compare takes several.")
-    panel = full_panel(data, spec)
+    model, panel = one_model(spec), full_panel(data, spec)
+    if spec.real:
+        return model, panel
     if spec.model is None and data.bonds:
         tell("The mixture model cannot use bond prices. Using --model afns.")
         return models(spec, ["afns"])[0], panel
     if spec.model is None and not (spec.components or spec.mixed or spec.priced or spec.k):
         try:
-            chosen[0].parameters(panel)
+            model.parameters(panel)
         except InputError:
             tell("The mixture model needs regular dates and whole periods. Using --model vasicek.")
-            chosen = models(spec, ["vasicek"])
-    return chosen[0], panel
+            model = models(spec, ["vasicek"])[0]
+    return model, panel
+
+
+def one_model(spec: Specification) -> "jt.Model":
+    chosen = models(spec, ["affine" if spec.real else "mixture"])
+    if len(chosen) != 1:
+        raise InputError("Give one --model and one number of --factors. compare takes several.")
+    return chosen[0]
 
 
 def models(spec: Specification, default: Sequence[str] = ("mixture",)) -> list["jt.Model"]:
@@ -138,14 +148,44 @@ def full_panel(data: Data, spec: Specification) -> YieldPanel:
 
 
 def completed(panel: YieldPanel, notes: tuple[str, ...], spec: Specification) -> YieldPanel:
-    """Tell the notes, and add the macro series and surveys."""
+    """Tell the notes, and add the macro series, the real curve and the surveys."""
     for note in notes:
         tell(note)
     if spec.macro_columns and not spec.macro:
         raise InputError("--macro-columns picks from --macro FILE, and none was given.")
     for series in read_macro(spec.macro or [], items(spec.macro_columns)):
         panel = panel.with_macro(series)
-    return panel.with_surveys(jt.read_surveys(spec.surveys)) if spec.surveys else panel
+    if spec.real:
+        panel = _with_real_curve(panel, spec)
+    else:
+        others = ("real_maturities", "price_index", "index_column", "index_lag")
+        refuse({name: getattr(spec, name) for name in others}, "goes with --real FILE")
+    if spec.surveys:
+        panel = panel.with_surveys(jt.read_surveys(spec.surveys, of="all" if spec.real else None))
+    return panel
+
+
+def _with_real_curve(panel: YieldPanel, spec: Specification) -> YieldPanel:
+    real, wanted = jt.read_yields(spec.real or []), items(spec.real_maturities)
+    if real.source.curve == "nominal":  # The file may hold both curves.
+        real = jt.read_yields(spec.real or [], curve="real")
+    require_panel(real := real.to_zero(), "--real")
+    years = real.maturities[real.to_frame().count() > 0]
+    nearest = years[np.abs(years - _REAL_YEARS[:, None]).argmin(1)]
+    panel = panel.with_real_yields(real.select(maturities=wanted or np.unique(nearest)))
+    if spec.price_index is None:
+        refuse({"index_column": spec.index_column, "index_lag": spec.index_lag}, "needs an index")
+        return panel
+    found = read_macro([spec.price_index], [spec.index_column] if spec.index_column else None)
+    if len(found) != 1:
+        names = ", ".join(str(series.name) for series in found)
+        raise InputError(
+            f"{spec.price_index} has the series {names}. Pick one with --index-column."
+        )
+    indexed = panel.with_price_index(found[0], 1 if spec.index_lag is None else spec.index_lag)
+    for note in indexed.notes[len(panel.notes) :]:
+        tell(note)
+    return indexed
 
 
 def _option(name: str, given: Any) -> Any:

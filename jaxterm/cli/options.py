@@ -3,9 +3,9 @@
 import functools
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, fields, is_dataclass, make_dataclass
+from dataclasses import dataclass, fields, is_dataclass, make_dataclass, replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from typer import Argument, Option
 
@@ -68,6 +68,9 @@ class Data:
         list[str] | None,
         flag("The maturity of a column or a file, such as Close=10Y. Repeatable.", "NAME=LABEL"),
     ] = None
+    curve: Annotated[
+        str | None, flag("In a file with several: nominal, real or inflation.", "NAME")
+    ] = None
     bonds: Annotated[
         str | None,
         flag("The files hold bond prices: us-treasury, uk-gilt or german-bund.", "CONVENTION"),
@@ -106,10 +109,27 @@ class Specification(_ModelOptions):
     macro_columns: Annotated[
         list[str] | None, flag("The macro series to use. Default: all.", "LIST")
     ] = None
+    real: Annotated[
+        list[Path] | None, flag("affine: a file of real yields. Repeatable.", "FILE")
+    ] = None
+    real_maturities: Annotated[
+        str | None, flag("The real yields to use. Default: those nearest to 5Y and 10Y.", "LIST")
+    ] = None
+    price_index: Annotated[Path | None, flag("With --real: the price index.", "FILE")] = None
+    index_column: Annotated[str | None, flag("Its column, if the file has several.", "NAME")] = None
+    index_lag: Annotated[
+        int | None, flag("The months until the index is published. Default: 1.", "N")
+    ] = None
 
     @property
     def files(self) -> list[Path]:
-        return [*(self.surveys or []), *(self.macro or [])]
+        index = [self.price_index] if self.price_index else []
+        return [*(self.surveys or []), *(self.macro or []), *(self.real or []), *index]
+
+    def without_data(self) -> Self:
+        """Only what describes the model."""
+        kept = {field.name for field in fields(_ModelOptions)} | {"fix"}
+        return replace(self, **{x.name: None for x in fields(self) if x.name not in kept})
 
 
 @dataclass
@@ -131,8 +151,9 @@ class WhatIf:
     given: Annotated[
         list[str] | None,
         flag(
-            "A yield's next values in percent, or a macro series', as in 3M=4,3.75,,3.25. A blank "
-            "leaves a date free, and a lone value holds throughout. Repeatable.",
+            "The next values of a yield or inflation in percent, or of a macro series, as in "
+            "3M=4,3.75,,3.25. A blank leaves a date free, and a lone value holds throughout. "
+            "Repeatable.",
             "NAME=VALUES",
         ),
     ] = None
@@ -154,7 +175,7 @@ class Terms:
     resets: Annotated[int | None, flag("A cap's or floor's resets a year. Default: 4.", "N")] = None
 
 
-Of = Annotated[str, flag("yields, or macro for those series in their units.", "NAME")]
+Of = Annotated[str, flag("yields, real_yields, inflation, or macro in its own units.", "NAME")]
 Uncertain = Annotated[bool, flag("Draw a fit's parameters too.", None, "--parameter-uncertainty")]
 Seed = Annotated[int, flag("The seed of the random numbers.", "N")]
 Starts = Annotated[int, flag("The number of starting values.", "N")]

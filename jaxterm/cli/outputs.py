@@ -32,10 +32,11 @@ class Printer:
         page: Path | None = None,
         also_read: list[Path] | None = None,
         writes: str = "table",
+        saves: Path | None = None,
     ) -> None:
-        self._out, self._page, self._printed = out, page, ""
+        self._out, self._page, self._saves, self._printed = out, page, saves, ""
         taken = [os.path.realpath(path) for path in [*(data.files or []), *(also_read or [])]]
-        for path, content in ((out.output, writes), (page, "report")):
+        for path, content in ((out.output, writes), (page, "report"), (saves, "fit")):
             if path is None:
                 continue
             if os.path.realpath(path) in taken:
@@ -65,6 +66,11 @@ class Printer:
         self._print(_about_result(result) if self._out.json else str(result))
         self.report(result)
 
+    def save(self, result: "jt.Fit | jt.Posterior") -> None:
+        if self._saves:
+            result.save(self._saves)
+            tell(f"Wrote {self._saves}")
+
     def report(self, result: "jt.Fit | jt.Posterior") -> None:
         if self._page:
             jt.write_report(result, self._page)
@@ -93,6 +99,17 @@ class Printer:
         elif not self._out.output:
             text = percent.to_string(float_format=lambda x: f"{x:z.{digits}f}")
             self._print(f"In percent\n{text}")
+
+    def history(self, decimals: pd.DataFrame) -> None:
+        """Every date to a file or as JSON, and the last one to the screen, in percent."""
+        percent = 100 * decimals.rename_axis(columns=None)
+        self._write(_in_percent(percent))
+        if self._out.json:
+            self._print({"units": "percent", "rows": records(percent)})
+            return
+        date = percent.index[-1][0]
+        text = percent.loc[date].T.to_string(float_format="{:z.2f}".format)
+        self._print(f"On {date:%Y-%m-%d}, in percent\n{text}")
 
     def premia(self, premia: Premia) -> None:
         self._write(_in_percent(100 * premia.split))

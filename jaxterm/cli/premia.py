@@ -67,7 +67,7 @@ def estimate(
     panel, read = inputs.read(data, convert=True)
     panel = jt.AFNS().prepare(panel)
     wanted = as_maturities(inputs.items(at) or np.unique(np.minimum([2, 10], panel.maturities[-1])))
-    panel, notes = _suited(panel, data, wanted.max())
+    panel, notes = suited(panel, data, wanted.max())
     notes = [*read, *notes, f"Using {panel}."]
     for note in notes:
         inputs.tell(note)
@@ -95,7 +95,7 @@ def estimate(
     return Premia(split.dropna(subset="premium"), notes, cautions)
 
 
-def _suited(panel: YieldPanel, data: Data, longest: float) -> tuple[YieldPanel, list[str]]:
+def suited(panel: YieldPanel, data: Data, longest: float) -> tuple[YieldPanel, list[str]]:
     """Month ends and a handful of maturities, unless the user has chosen those."""
     notes, years = [], panel.maturities
     if not (data.maturities or data.bonds):

@@ -41,12 +41,14 @@ def result(data: Data, spec: Specification, starts: int = 8) -> Any:
         return jt.fit(*problem(data, spec), fixed=held, starts=starts)
     if not (newer := [path for path in data.files or [] if path not in paths]):
         return loaded(data, spec)[str(paths[0])]
-    alone = Data(paths), replace(spec, surveys=None, macro=None, macro_columns=None)
+    alone = Data(paths), spec.without_data()
     (found,), data = loaded(*alone).values(), replace(data, files=newer)
     built = None
     if not (data.maturities or data.bonds) and not isinstance(found.panel, Series):
         with suppress(InputError):  # Svensson parameters give those that the file does not list.
             built = read(replace(data, maturities=",".join(found.panel.labels)), convert=True)
+    if spec.real and not spec.real_maturities:
+        spec = replace(spec, real_maturities=",".join(found.panel.real_yields))
     extended = found.extend(completed(*built, spec) if built else full_panel(data, spec))
     tell(f"Kept the estimates of {paths[0]}, and added the dates to {extended.panel.place(-1)}.")
     return extended

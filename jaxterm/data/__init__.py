@@ -5,10 +5,12 @@ joining      newer data after older, and data for parameters that were estimated
 calendar     a dataset's dates, the steps between them, and the dates that follow
 block        what every kind of observation has, and how it is aligned on a calendar
 
-yields, surveys, macro, series, variables      one file for each kind of block
+yields, surveys, macro, series,     one file for each kind of block
+variables, real_yields, price_index
 bonds/                              the block of bond prices, and the panel that has only those
 panel                               `YieldPanel`, the dataset whose first block is yields
 
+seasons                             seasonal adjustment of a price index
 grid, irregular, indexes            dates on a grid and off it, and any other pandas index
 arguments, maturities, units        checks of what users pass
 outliers, par, publishers           slipped decimal points, par yields, publishers' codes

@@ -25,8 +25,6 @@ Values = Float[np.ndarray, "T m"]
 BLOCK_TYPES: dict[str, type["Block"]] = {}
 """Every kind of block, by its `name`."""
 
-_STALE_DAYS = 92
-
 
 @dataclass(frozen=True)
 class Block:
@@ -51,13 +49,16 @@ class Block:
     """Whether a model's parameters belong to these very columns."""
     is_exact: ClassVar[bool] = False
     """Whether models take its values to be free of noise."""
+    stale_days: ClassVar[int] = 92
+    """A value that would wait longer than this for a date of the calendar is left out."""
     noun: ClassVar[str]
     """What messages call one column."""
     refusal: ClassVar[str] = "cannot use these data."
     """What to tell the user of a model that cannot measure it, after the model's name."""
 
     def __init_subclass__(cls) -> None:
-        BLOCK_TYPES[cls.name] = cls
+        if "name" in vars(cls):
+            BLOCK_TYPES[cls.name] = cls
 
     @classmethod
     def of(cls, columns: tuple[Any, ...], given: tuple[pd.Series, ...], calendar: Calendar) -> Self:
@@ -93,7 +94,7 @@ class Block:
                 ends &= (rows < len(days)) | (waited <= 1)
                 rows = np.where((periods[before] == own) & ends, before, rows)
         lag = days[np.minimum(rows, len(days) - 1)] - given
-        return np.where((rows < len(days)) & ~early & (lag <= _STALE_DAYS), rows, -1)
+        return np.where((rows < len(days)) & ~early & (lag <= cls.stale_days), rows, -1)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -111,6 +112,12 @@ class Block:
         """With a newer download's values. None leaves `joining` to match the columns one by one."""
         return None
 
+    def continued(self, column: int, newer: pd.Series, calendar: Calendar) -> pd.Series:
+        """A column as given, with a newer download's values. Those that are in use stay."""
+        rows = self.rows(newer, calendar)
+        unused = (rows < 0) | np.isnan(self.values[rows, column])
+        return pd.concat([self.as_given(calendar)[column], newer[unused]]).groupby(level=0).last()
+
     def to_frame(self, calendar: Calendar) -> pd.DataFrame:
         return pd.DataFrame(np.array(self.values), calendar.dates, list(self.labels))
 
@@ -121,6 +128,13 @@ class Block:
     def with_values(self, values: Values) -> Self:
         """With other values on the calendar's dates, such as simulated ones."""
         return replace(self, values=values, given=None)
+
+    def known_on(self, rows: slice, calendar: Calendar) -> Self:
+        """With every other row blank, and nothing left that was computed from those."""
+        values = np.full(self.observed.shape, np.nan)
+        values[rows] = self.observed[rows]
+        blanked = self.with_values(values)
+        return blanked.realigned(calendar, calendar) if self.order else blanked
 
     def lengthened(self, added: int) -> Self:
         return self.with_values(np.pad(self.values, ((0, added), (0, 0)), constant_values=np.nan))

@@ -214,10 +214,7 @@ class Dataset:
 
     def known_on(self, rows: slice) -> Self:
         """With every other row blank, and nothing left that was computed from those."""
-        observations = np.full(self.observations.shape, np.nan)
-        observations[rows] = self.observations[rows]
-        blanked = self.with_observations(observations)
-        return blanked.on_calendar(self.calendar, blanked.blocks[0])
+        return self.with_blocks(block.known_on(rows, self.calendar) for block in self.blocks)
 
     def lengthened(self, length: int) -> Self:
         """With blank rows up to that length, for a filter. Their dates keep no calendar."""

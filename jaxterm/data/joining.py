@@ -177,9 +177,7 @@ def _merged(
             columns.append(newer.columns[j])
             given.append(series)
             continue
-        rows, revised[:, i] = kind.rows(series, old.calendar), overlap[:, j]
-        unused = (rows < 0) | np.isnan(block.values[rows, i])
-        given[i] = pd.concat([given[i], series[unused]]).groupby(level=0).last()
+        given[i], revised[:, i] = block.continued(i, series, old.calendar), overlap[:, j]
     _warn_of_revisions(block, old.calendar, revised)
     return columns, given
 

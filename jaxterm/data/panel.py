@@ -16,7 +16,9 @@ from jaxterm.data.dataset import Dataset
 from jaxterm.data.display import Table, as_html
 from jaxterm.data.macro import Macro, with_macro
 from jaxterm.data.maturities import as_maturities, label
-from jaxterm.data.surveys import Survey, Surveys, with_surveys
+from jaxterm.data.price_index import PriceIndex, with_price_index
+from jaxterm.data.real_yields import RealYields, at_maturities_of, with_real_yields
+from jaxterm.data.surveys import InflationSurveys, Survey, Surveys, with_surveys
 from jaxterm.data.units import UNITS, DefaultUnits
 from jaxterm.data.yields import Yields
 from jaxterm.errors import InputError, announce, require_choice, require_count
@@ -28,7 +30,7 @@ _DECIMAL, _PERCENT = DefaultUnits("decimal"), DefaultUnits("percent")
 
 
 class YieldPanel(Dataset):
-    """Yields by date and maturity, with any surveys and macro series beside them.
+    """Yields by date and maturity, with any surveys, real yields and other series beside them.
 
     Yields are held in decimals per year, continuously compounded. Dates and maturities are sorted.
     If the dates lie on a grid, each skipped period is a row of NaN. Otherwise the actual gaps
@@ -186,7 +188,19 @@ class YieldPanel(Dataset):
     @property
     def surveys(self) -> tuple[Survey, ...]:
         """The surveys that have answers on these dates, each dated as the panel uses it."""
-        return self.block(Surveys).as_surveys(self.calendar)
+        blocks = self.block(Surveys), self.block(InflationSurveys)
+        return tuple(survey for block in blocks for survey in block.as_surveys(self.calendar))
+
+    @property
+    def real_yields(self) -> pd.DataFrame:
+        """The real yields on the panel's dates, in decimals per year."""
+        block = self.block(RealYields)
+        return block.to_frame(self.calendar).set_axis(list(map(label, block.maturities)), axis=1)
+
+    @property
+    def inflation(self) -> pd.Series:
+        """The price index's changes in decimals per year, less seasons, dated as published."""
+        return self.block(PriceIndex).to_frame(self.calendar).mean(axis=1).rename("inflation")
 
     @property
     def macro(self) -> pd.DataFrame:
@@ -302,7 +316,7 @@ class YieldPanel(Dataset):
         return zero
 
     def with_surveys(self, *surveys: Survey | list[Survey]) -> Self:
-        """Add surveys of expected yields, which a model then treats as noisy observations.
+        """Add surveys of expected yields or inflation, which a model treats as noisy observations.
 
         An answer goes to the first date on or after its own, and to no other. A survey with no
         `frequency` counts the periods that the panel has now, also after a later `select`.
@@ -358,21 +372,92 @@ class YieldPanel(Dataset):
             raise InputError(f"No price falls on the dates of the panel, which has {self}.")
         return self.with_blocks([*self.without(Bonds).blocks, block])
 
+    def with_real_yields(self, real: "YieldPanel") -> Self:
+        """Add the yields of indexed bonds, with which `GaussianAffine` prices both curves.
+
+        They may have other dates and maturities, and start later. A date takes the last value
+        since the date before.
+
+        Args:
+            real: Zero-coupon real yields, as `jt.read_yields` gives them. If their file holds
+                breakeven rates, those are taken off this panel's yields of the same maturities.
+
+        Returns:
+            A new panel, with these real yields in place of any that it had.
+
+        Raises:
+            InputError: If they are par yields, or none falls on the panel's dates.
+
+        Examples:
+            >>> nominal = jt.example_yields().select(start="1990", maturities=[1, 5, 10])
+            >>> real = jt.YieldPanel(["1991-01-31", "1991-02-28"], [10], [[0.035], [0.036]])
+            >>> nominal.with_real_yields(real).real_yields["10Y"].tail(3).tolist()
+            [nan, 0.035, 0.036]
+        """
+        require_panel(real, "real")
+        return with_real_yields(self, real)
+
+    def with_price_index(
+        self, series: pd.Series, lag: int = 1, *, seasonal: bool | None = None
+    ) -> Self:
+        """Add the price index to which the real bonds are linked.
+
+        A model sees its changes, each from the date of its publication. `inflation` gives them.
+
+        Args:
+            series: The level of prices by month, quarter or year, on any base. Any day of a period
+                stands for that period.
+            lag: The whole months from the end of a period to the date by which its value is
+                published. With 1, January's index counts from the end of February.
+            seasonal: Whether the index has seasons to remove. By default a test decides, and the
+                panel's `notes` and description say what it found. Each change is adjusted by the
+                ten years up to it, and the first three years by those three.
+
+        Returns:
+            A new panel, with this index in place of any that it had.
+
+        Raises:
+            InputError: If the values are rates and not levels, or no change falls on the panel's
+                dates.
+        """
+        return with_price_index(self, series, lag, seasonal)
+
+    def without_inflation(self) -> Self:
+        """Drop the real yields, the price index and the surveys of inflation.
+
+        Returns:
+            A new panel, with this one's other data.
+        """
+        return self.without(RealYields).without(PriceIndex).without(InflationSurveys)
+
     def without_surveys(self) -> Self:
         """Drop the surveys.
 
         Returns:
-            A new panel, with this one's yields and macro series.
+            A new panel, with this one's other data.
         """
-        return self.without(Surveys)
+        return self.without(Surveys).without(InflationSurveys)
 
     def without_macro(self) -> Self:
         """Drop the macro series.
 
         Returns:
-            A new panel, with this one's yields and surveys.
+            A new panel, with this one's other data.
         """
         return self.without(Macro)
+
+    def conformed(self, fitted: Dataset) -> Self:
+        return at_maturities_of(self, fitted)
+
+    def cautions(self) -> list[str]:
+        found = super().cautions()
+        if self.source.curve in ("real", "inflation"):
+            what = "real yields" if self.source.curve == "real" else "breakeven rates"
+            found.append(
+                f"The file says that these are {what}, but they are given as nominal yields. To "
+                "model both curves, use nominal.with_real_yields(panel)."
+            )
+        return found
 
     def followed_by(self, new: Self) -> Self:
         if new.block(Yields).is_observed != self.block(Yields).is_observed:
@@ -411,9 +496,9 @@ class YieldPanel(Dataset):
         return as_html("\n".join([str(self), *self.notes]), (), [table])
 
 
-def require_panel(panel: object) -> None:
+def require_panel(panel: object, name: str = "panel") -> None:
     if not isinstance(panel, YieldPanel):
         raise InputError(
-            f"panel must be a jt.YieldPanel, got {type(panel).__name__}. "
+            f"{name} must be a jt.YieldPanel, got {type(panel).__name__}. "
             "Make one with jt.read_yields(path) or jt.YieldPanel.from_frame(frame)."
         )

@@ -1,6 +1,6 @@
-"""The block of surveys of expected yields (Kim and Orphanides 2012).
+"""The blocks of surveys of expected yields (Kim and Orphanides 2012) and of expected inflation.
 
-On the date `t`, a survey of the yield `y` over the periods `first` to `last` ahead measures
+On the date `t`, a survey of the rate `y` over the periods `first` to `last` ahead measures
 
     mean of E_t y_{t+h} for h = first, ..., last,    plus a normal error of deviation `sd`.
 """
@@ -9,7 +9,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,24 +29,27 @@ _PERCENT_SD = 0.05
 
 @dataclass(frozen=True, init=False, repr=False, eq=False)
 class Survey:
-    """Forecasts of the mean of one yield over some periods ahead, both ends included.
+    """Forecasts of the mean of one yield, or of inflation, over some periods ahead.
 
     Args:
         values: A dated Series of decimals per year, continuously compounded. A period is dated at
             its end.
-        maturity: That of the yield, in years or as a label such as `"3M"`.
-        ahead: The first and the last period, or one number for both. 0 is the forecast's own.
+        maturity: That of the yield, in years or as a label such as `"3M"`. Inflation has none.
+        ahead: The first and the last period, both included, or one number for both. 0 is the
+            forecast's own, so `(1, 12)` is the next year of a monthly panel.
         sd: The deviation of the survey's error, in decimals per year.
         frequency: The periods that `ahead` counts, such as `"monthly"`. By default the panel's.
         name: For messages and tables. By default that of `values`.
+        of: `"yields"` or `"inflation"`.
 
     Attributes:
         values: The forecasts, sorted by date.
-        maturity: In years.
+        maturity: In years, and zero for inflation.
         ahead: The first and the last period.
         sd: As given.
         frequency: As given.
         name: As given, or else made from the maturity and the periods.
+        of: As given.
 
     Raises:
         InputError: If `values` or `sd` look like percent, or if the maturity or the last period
@@ -67,6 +70,7 @@ class Survey:
     sd: float
     frequency: str | None
     name: str
+    of: str
 
     def __init__(
         self,
@@ -77,9 +81,11 @@ class Survey:
         *,
         frequency: str | None = None,
         name: str | None = None,
+        of: str = "yields",
     ) -> None:
-        years, ahead = _as_years(maturity), _as_horizons(ahead)
-        values = as_dated_rates("values", values, years)
+        require_choice("of", of, ("yields", "inflation"))
+        years, ahead = _as_years(maturity) if of == "yields" else 0.0, _as_horizons(ahead)
+        values = as_dated_rates("values", values, years or 1.0)
         require_sd(sd)
         if frequency is not None:
             require_choice("frequency", frequency, grid.STEPS)
@@ -88,16 +94,18 @@ class Survey:
             name = values.name if isinstance(values.name, str) else ""
         elif not isinstance(name, str):
             raise InputError(f"name must be text, such as 'bills in a year', got {name!r}.")
-        name = name or f"{label(years)}, {_span(ahead)} ahead"
+        name = name or f"{label(years) if years else of}, {_span(ahead)} ahead"
         vars(self).update(
             values=values, maturity=years, ahead=ahead, sd=float(sd), frequency=frequency, name=name
         )
+        vars(self)["of"] = of
 
     def __repr__(self) -> str:
         first, last = self.values.index[[0, -1]].strftime("%Y-%m-%d")
         periods = f"{self.frequency or ''} periods".strip()
+        subject = f"the {label(self.maturity)} yield" if self.of == "yields" else self.of
         return (
-            f"<Survey {self.name!r}: the {label(self.maturity)} yield {_span(self.ahead)} "
+            f"<Survey {self.name!r}: {subject} {_span(self.ahead)} "
             f"{periods} ahead, {len(self.values)} values from {first} to {last}, sd {self.sd:g}>"
         )
 
@@ -118,20 +126,16 @@ class SurveyColumn(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Surveys(Block):
-    name = "surveys"
-    order = 1
+class _SurveyBlock(Block):
+    subject: ClassVar[str]
+    """The `of` of its surveys."""
     column_type = SurveyColumn
     noun = "survey"
-    refusal = (
-        "cannot use the panel's surveys. Use GaussianAffine, AFNS or Vasicek, or drop them with "
-        "panel.without_surveys()."
-    )
 
     def as_surveys(self, calendar: Calendar) -> tuple[Survey, ...]:
         """Those that have answers, dated as the calendar uses them."""
         return tuple(
-            Survey(values, x.maturity, x.ahead, x.sd, frequency=x.frequency, name=x.name)
+            Survey(values, *x[:3], frequency=x.frequency, name=x.name, of=self.subject)
             for x, (_, values) in zip(self.columns, self.to_frame(calendar).items(), strict=True)
             if values.notna().any()
         )
@@ -149,8 +153,33 @@ class Surveys(Block):
             return 0
         return 4 * agrees + 2 * same_name + same_frequency if agrees or declared_alike else 0
 
+
+@dataclass(frozen=True)
+class Surveys(_SurveyBlock):
+    name = "surveys"
+    subject = "yields"
+    order = 1
+    refusal = (
+        "cannot use the panel's surveys. Use GaussianAffine, AFNS or Vasicek, or drop them with "
+        "panel.without_surveys()."
+    )
+
     def describe(self) -> str:
         return f"{len(self.columns)} survey series"
+
+
+@dataclass(frozen=True)
+class InflationSurveys(_SurveyBlock):
+    name = "inflation_surveys"
+    subject = "inflation"
+    order = 6
+    refusal = (
+        "cannot use the panel's inflation surveys. Use GaussianAffine with real yields, or drop "
+        "them with panel.without_inflation()."
+    )
+
+    def describe(self) -> str:
+        return f"{len(self.columns)} survey series of inflation"
 
 
 def with_surveys(data: Data, surveys: tuple[Survey | list[Survey], ...]) -> Data:
@@ -161,17 +190,21 @@ def with_surveys(data: Data, surveys: tuple[Survey | list[Survey], ...]) -> Data
             "with_surveys takes one or more of jt.Survey, or the list from jt.read_surveys, "
             f"got {', '.join(type(x).__name__ for x in listed) or 'none'}."
         )
-    columns = [_column(survey, data.frequency) for survey in listed]
-    extended = data.attached(Surveys, columns, (survey.values for survey in listed))
-    block = extended.block(Surveys)
-    blank = np.isnan(block.values[:, -len(listed) :]).all(0)
-    if blank.any() and len(data) >= FEWEST_DATES:
-        names = ", ".join(repr(x.name) for x in itertools.compress(columns, blank))
-        missed = f"No date of the survey {names} falls within the panel, which has {data}."
-        if blank.all():
+    extended, blank = data, []
+    for survey in listed:
+        kind = Surveys if survey.of == "yields" else InflationSurveys
+        extended = extended.attached(kind, [_column(survey, data.frequency)], [survey.values])
+        if np.isnan(extended.block(kind).values[:, -1]).all():
+            blank.append(repr(survey.name))
+    if blank and len(data) >= FEWEST_DATES:
+        missed = (
+            f"No date of the survey {', '.join(blank)} falls within the panel, which has {data}."
+        )
+        if len(blank) == len(listed):
             raise InputError(missed)
         announce([f"{missed} Only the other surveys count."])
-    _require_distinct(block)
+    _require_distinct(extended.block(Surveys))
+    _require_distinct(extended.block(InflationSurveys))
     return extended
 
 
@@ -185,7 +218,7 @@ def _column(survey: Survey, frequency: str | None) -> SurveyColumn:
     return SurveyColumn(survey.maturity, survey.ahead, survey.sd, frequency, survey.name)
 
 
-def _require_distinct(block: Surveys) -> None:
+def _require_distinct(block: _SurveyBlock) -> None:
     surveys = zip(block.columns, block.values.T, strict=True)
     for (one, values), (other, others) in itertools.combinations(surveys, 2):
         alike = one._replace(name=other.name) == other and np.array_equal(values, others, True)

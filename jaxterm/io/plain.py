@@ -120,7 +120,8 @@ def to_panel(saved: Json) -> Any:
     if saved.get("bonds"):
         panel = _with_bonds(panel, saved["bonds"])
     if source := saved.get("origin"):
-        panel.source = Source(tuple(map(str, source["files"])), bool(source["converted"]))
+        files = tuple(map(str, source["files"]))
+        panel.source = Source(files, bool(source["converted"]), source.get("curve"))
     panel.notes = tuple(saved.get("notes", ()))
     return panel
 

@@ -217,7 +217,7 @@ class BaseModel(Advice):
         return factors, self.draw_observed(noise_key, params, factors, panel)
 
     def factor_labels(self, panel: Dataset, count: int) -> list[str]:
-        """The names of all `count` factors. Macro series come last."""
+        """The names of all `count` factors."""
         names = self.factor_names or [f"factor_{i}" for i in range(count)]
         return [*names, *panel.block(Macro).labels]
 

@@ -8,6 +8,7 @@ Three operations make all of them from a model's curve, and a linear one stays l
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -91,6 +92,14 @@ class Linear(Measurement):
 def picked(places: Sequence[int], size: int) -> Linear:
     """The factors at those places, among `size`."""
     return Linear(jnp.zeros(len(places)), jnp.eye(size)[np.array(places, int)])
+
+
+def weighted_sum(parts: Sequence[Measurement], weights: Sequence[float], size: int) -> Measurement:
+    """Of measurements that each have `size` values."""
+    stacked = reduce(lambda a, b: a.stack(b), parts)
+    return stacked.combine(
+        np.array([weights], float), np.arange(len(parts) * size).reshape(-1, size).T
+    )
 
 
 def _combined(inner: Measurement, weights: Weights, columns: Columns, x: Array) -> Array:

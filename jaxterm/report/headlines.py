@@ -16,7 +16,7 @@ _MOST_FILES = 6
 
 
 def source(panel: YieldPanel) -> str:
-    files, converted = panel.source
+    files, converted, _ = panel.source
     named = ", ".join(files[:_MOST_FILES]) or "not recorded"
     if len(files) > _MOST_FILES:
         named += f" and {len(files) - _MOST_FILES} more"

@@ -12,7 +12,7 @@ import pandas as pd
 from jaxterm.data.display import Table, paragraphs
 from jaxterm.errors import InputError
 from jaxterm.io.files import replacing, require_writable
-from jaxterm.report import headlines, state_space
+from jaxterm.report import headlines, inflation, state_space
 from jaxterm.report.estimates import estimates
 from jaxterm.report.plots import by_method, plot, plots_of
 from jaxterm.results.fit import Fit
@@ -63,6 +63,8 @@ def write_report(result: Result, path: str | Path) -> None:
             "bonds": (None, None),
             "term-premium": (headlines.latest_split, headlines.split_maturities(panel)),
             "forecast": (headlines.forecasts, headlines.forecast_maturities(panel)),
+            "breakeven": (inflation.latest_split, None),
+            "inflation": (None, None),
         }
     else:
         ahead, head = 12, [str(panel)]
@@ -121,4 +123,4 @@ def _section(title: str, make: Callable[..., "Table | Figure"], *arguments: Any)
 def _image(title: str, figure: "Figure") -> str:
     figure.savefig(image := io.BytesIO(), format="png", dpi=130)
     encoded = base64.b64encode(image.getvalue()).decode()
-    return f'<img alt="{title}" src="data:image/png;base64,{encoded}">'
+    return f'<img alt="{escape(title)}" src="data:image/png;base64,{encoded}">'

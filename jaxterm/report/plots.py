@@ -16,7 +16,7 @@ from jaxterm.errors import InputError, require_choice
 from jaxterm.models.curve_model import require_curve
 from jaxterm.parameters.labels import entry_draws, entry_labels
 from jaxterm.parameters.space import Space
-from jaxterm.report import state_space
+from jaxterm.report import inflation, state_space
 from jaxterm.report.bonds import draw_bonds
 from jaxterm.report.figures import (
     BAND,
@@ -52,8 +52,8 @@ def plot(
     Args:
         result: A result of `jt.fit` or `jt.sample`.
         kind: `"fit"`, `"curve"`, `"factors"`, `"loadings"`, `"residuals"`, `"forecast"`,
-            `"term-premium"`, `"shadow-rate"`, `"regimes"`, `"macro"` or `"bonds"`. A posterior
-            also has `"traces"`, `"outlier-weights"` and `"jumps"`.
+            `"term-premium"`, `"shadow-rate"`, `"regimes"`, `"macro"`, `"bonds"`, `"breakeven"` or
+            `"inflation"`. A posterior also has `"traces"`, `"outlier-weights"` and `"jumps"`.
         maturities: Years, or labels such as `"10Y"`. By default the shortest, 2Y and 10Y.
         steps: The number of dates in a forecast.
 
@@ -74,6 +74,8 @@ def plot(
     require_choice("kind", kind, plots := plots_of(result))
     if not result.model.describes_rates:
         shown = list(result._estimated.series(maturities))[: state_space.MOST_PANELS]
+    elif maturities is None and kind == "breakeven":
+        shown = inflation.usual_maturity(result.panel)
     elif maturities is None:
         shown = usual_maturities(result.panel.labels)
     else:
@@ -158,7 +160,7 @@ def _curve(figure: "Figure", result: Result, shown: list[str], steps: int) -> No
 
 def _loadings(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
     axes, years = _across(figure, result)
-    loadings = result.loadings(years).drop(columns=result.panel.macro.columns)
+    loadings = result.loadings(years).loc[:, lambda x: x.any()]  # Some have no part in prices.
     for name, loading in loadings.items():
         size = 10 ** np.floor(np.log10(max(loading.abs().max(), 1.0)))
         axes.plot(years, loading / size, lw=1.5, label=name if size == 1 else f"{name} / {size:g}")
@@ -289,6 +291,10 @@ PLOTS = {
     ),
     "term-premium": Plot("Term premium", _term_premium, lambda x: x.model.arbitrage_free),
     "forecast": Plot("Forecast", _forecast),
+    "breakeven": Plot(
+        "The breakeven rate's parts", inflation.draw_split, inflation.has_real_yields
+    ),
+    "inflation": Plot("Forecast of inflation", inflation.draw_forecast, inflation.has_real_yields),
     "macro": Plot(
         "Forecast of the macro series", _macro, lambda x: not x.panel.macro.columns.empty
     ),

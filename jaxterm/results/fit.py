@@ -18,7 +18,7 @@ from jaxterm.analysis.estimated_model import EstimatedModel
 from jaxterm.data.dataset import Dataset
 from jaxterm.data.display import Table, as_html
 from jaxterm.data.panel import YieldPanel
-from jaxterm.data.surveys import Surveys
+from jaxterm.data.surveys import InflationSurveys, Surveys
 from jaxterm.data.variables import TableLike
 from jaxterm.errors import InputError, announce, require_count
 from jaxterm.inference.optimiser.approximation import plausible_parameters
@@ -201,7 +201,8 @@ class Fit(Maximum, Result):
             )
         transition = corrected_transition(self.params["transition"], refits, self.panel.usual_step)
         # The old intercept would put the mean far away, now that the roots are closer to one.
-        held = {"mean": self.factors()[self.panel.seen].mean().to_numpy()} | self.fixed
+        means = self.factors()[self.panel.seen].mean().to_numpy()
+        held = {"mean": means[: len(transition)]} | self.fixed
         return fit(self.model, self.panel, self.params, held | {"transition": transition}, starts=1)
 
     def save(self, path: str | Path) -> None:
@@ -371,4 +372,5 @@ def _refit(target: Target, z: Array, basis: Array, panel: YieldPanel) -> Estimat
 def _layout(panel: YieldPanel) -> tuple:
     """What must agree between two panels for one estimator to serve both."""
     labels = [block.labels for block in panel.blocks]
-    return panel.frequency, getattr(panel, "kind", None), labels, panel.block(Surveys).columns
+    surveys = [panel.block(kind).columns for kind in (Surveys, InflationSurveys)]
+    return panel.frequency, getattr(panel, "kind", None), labels, surveys

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import PRNGKeyArray
 
-from jaxterm.analysis import bond_prices, curves, diagnostics, residuals
+from jaxterm.analysis import bond_prices, curves, diagnostics, inflation, residuals
 from jaxterm.analysis.bands import Quantiles
+from jaxterm.analysis.deflation import deflation_probability
 from jaxterm.analysis.estimated_model import EstimatedModel
 from jaxterm.analysis.forecasting.responses import variance_shares
 from jaxterm.analysis.forecasting.state_space import StateSpaceForecaster
@@ -28,6 +29,7 @@ from jaxterm.data.indexes import index_like
 from jaxterm.data.joining import frequency_mismatch, joined, matched
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.par import MOST_COUPONS, coupon_times
+from jaxterm.data.real_yields import RealYields
 from jaxterm.data.variables import TableLike
 from jaxterm.errors import InputError, announce, require_choice, require_count
 from jaxterm.models.curve_model import Model, require_curve
@@ -129,9 +131,7 @@ class Result:
         history = History(self._estimated, kind, quantiles, parameter_uncertainty)
         if length is None:
             return history.curve(curves.forward_rates, maturities)
-        if len(years := self._estimated.years(length)) != 1:
-            raise InputError(f"length must be one span, such as 5 or '3M', got {length!r}.")
-        return history.curve(curves.ForwardsOver(*years), maturities)
+        return history.curve(curves.yields, maturities, length)
 
     def par_yields(
         self,
@@ -227,6 +227,151 @@ class Result:
         history = History(self._estimated, kind, quantiles, parameter_uncertainty)
         return history.curve(curves.expected_rates, maturities)
 
+    def real_yields(
+        self,
+        maturities: Maturities | None = None,
+        kind: str = "smoothed",
+        quantiles: Quantiles | None = None,
+        *,
+        length: Maturity | None = None,
+        parameter_uncertainty: bool | None = None,
+    ) -> pd.DataFrame:
+        """Give the model's zero-coupon yields of indexed bonds, with their liquidity premium.
+
+        Args:
+            maturities: Years, or labels such as `"10Y"`. By default those of the real yields.
+            kind: `"smoothed"` uses all dates, `"filtered"` the dates so far, and `"predicted"` the
+                dates before.
+            quantiles: Levels such as `(0.05, 0.95)`. The columns then gain a first level that holds
+                `"mean"`, `"sd"`, `"5%"` and so on.
+            length: If given, the span is that long and starts at the maturity, so
+                `real_yields(5, length=5)` is for the five years that start in five.
+            parameter_uncertainty: Whether the bands include it. By default only a posterior's do.
+
+        Returns:
+            Decimals per year, with a row for each date and a column for each maturity.
+
+        Raises:
+            InputError: If the panel has no real yields.
+        """
+        history = History(self._estimated, kind, quantiles, parameter_uncertainty)
+        return inflation.table(history, inflation.real_yields, maturities, length)
+
+    def expected_inflation(
+        self,
+        maturities: Maturities | None = None,
+        kind: str = "smoothed",
+        quantiles: Quantiles | None = None,
+        *,
+        length: Maturity | None = None,
+        parameter_uncertainty: bool | None = None,
+    ) -> pd.DataFrame:
+        """Give the average inflation that is expected up to each maturity.
+
+        Args:
+            maturities: Years, or labels such as `"10Y"`. By default those of the real yields.
+            kind: `"smoothed"` uses all dates, `"filtered"` the dates so far, and `"predicted"` the
+                dates before.
+            quantiles: Levels such as `(0.05, 0.95)`. The columns then gain a first level that holds
+                `"mean"`, `"sd"`, `"5%"` and so on.
+            length: If given, the span is that long and starts at the maturity, so
+                `expected_inflation(5, length=5)` is for the five years that start in five.
+            parameter_uncertainty: Whether the bands include it. By default only a posterior's do.
+
+        Returns:
+            Decimals per year, continuously compounded, with a row for each date and a column for
+            each maturity.
+
+        Raises:
+            InputError: If the panel has no real yields.
+        """
+        history = History(self._estimated, kind, quantiles, parameter_uncertainty)
+        return inflation.table(history, inflation.expected_inflation, maturities, length)
+
+    def expected_real_rates(
+        self,
+        maturities: Maturities | None = None,
+        kind: str = "smoothed",
+        quantiles: Quantiles | None = None,
+        *,
+        length: Maturity | None = None,
+        parameter_uncertainty: bool | None = None,
+    ) -> pd.DataFrame:
+        """Give the mean expected real short rate: `expected_rates` less `expected_inflation`.
+
+        Args:
+            maturities: Years, or labels such as `"10Y"`. By default those of the real yields.
+            kind: `"smoothed"` uses all dates, `"filtered"` the dates so far, and `"predicted"` the
+                dates before.
+            quantiles: Levels such as `(0.05, 0.95)`. The columns then gain a first level that holds
+                `"mean"`, `"sd"`, `"5%"` and so on.
+            length: If given, the span is that long and starts at the maturity, so
+                `expected_real_rates(5, length=5)` is for the five years that start in five.
+            parameter_uncertainty: Whether the bands include it. By default only a posterior's do.
+
+        Returns:
+            Decimals per year, with a row for each date and a column for each maturity.
+
+        Raises:
+            InputError: If the panel has no real yields.
+        """
+        history = History(self._estimated, kind, quantiles, parameter_uncertainty)
+        return inflation.table(history, inflation.expected_real_rates, maturities, length)
+
+    def breakeven(
+        self,
+        maturities: Maturities | None = None,
+        kind: str = "smoothed",
+        quantiles: Quantiles | None = None,
+        *,
+        length: Maturity | None = None,
+        parameter_uncertainty: bool | None = None,
+    ) -> pd.DataFrame:
+        """Split the fitted nominal less real yield into expected inflation and two premia.
+
+        `breakeven = expected_inflation + risk_premium - liquidity_premium`. The risk premium
+        includes convexity. The split depends much on the model, and on whether there are surveys.
+
+        Args:
+            maturities: Years, or labels such as `"10Y"`. By default those of the real yields.
+            kind: `"smoothed"` uses all dates, `"filtered"` the dates so far, and `"predicted"` the
+                dates before.
+            quantiles: Levels such as `(0.05, 0.95)`. The columns then gain a middle level with
+                `"mean"`, `"sd"`, `"5%"` and so on.
+            length: If given, the span is that long and starts at the maturity, so
+                `breakeven(5, length=5)` is for the five years that start in five.
+            parameter_uncertainty: Whether the bands include it. By default only a posterior's do.
+
+        Returns:
+            Decimals per year, with a row for each date. The first level of the columns holds those
+            four names, and the last the maturity.
+
+        Raises:
+            InputError: If the panel has no real yields.
+        """
+        history = History(self._estimated, kind, quantiles, parameter_uncertainty)
+        return inflation.split(history, maturities, length)
+
+    def deflation_probability(
+        self, horizons: Maturities = (1, 5), kind: str = "filtered"
+    ) -> pd.DataFrame:
+        """Give the probability, seen from each date, that prices will be lower some time later.
+
+        It is under the physical measure, and for an index without seasons.
+
+        Args:
+            horizons: Years ahead, or labels such as `"2Y"`.
+            kind: `"filtered"` uses the dates so far, `"smoothed"` all dates, and `"predicted"` the
+                dates before.
+
+        Returns:
+            Probabilities, with a row for each date and a column for each horizon.
+
+        Raises:
+            InputError: If the panel has no real yields.
+        """
+        return deflation_probability(self._estimated, horizons, kind)
+
     def shadow_rate(
         self,
         kind: str = "smoothed",
@@ -303,9 +448,9 @@ class Result:
 
         Returns:
             Decimals per year, with a row for each date and a column for each maturity, and then for
-            each bond. A bond whose residual is positive is cheap.
+            each real yield and each bond. A bond whose residual is positive is cheap.
         """
-        tables = [self._yield_residuals(kind)] if not isinstance(self.panel, BondPanel) else []
+        tables = self._residuals_of_yields(kind)
         if self.panel.block(Bonds).columns:
             tables.append(bond_prices.residuals_by_bond(History(self._estimated, kind)))
         return pd.concat(tables, axis=1)
@@ -353,9 +498,7 @@ class Result:
             InputError: If the model has no yield curve.
         """
         require_curve(self.model)
-        tables = []
-        if not isinstance(self.panel, BondPanel):
-            tables.append(residuals.pricing_errors(self._yield_residuals(kind)))
+        tables = list(map(residuals.pricing_errors, self._residuals_of_yields(kind)))
         if self.panel.block(Bonds).columns:
             tables.append(bond_prices.errors_by_years_left(History(self._estimated, kind)))
         return pd.concat(tables)
@@ -401,7 +544,7 @@ class Result:
         given_sd: Deviations = 0.0,
         inputs: TableLike | None = None,
     ) -> pd.DataFrame:
-        """Forecast the yields, the factors or the macro series on the next dates.
+        """Forecast the yields, inflation, the factors or the macro series on the next dates.
 
         Each date has the variance of the time that passes to it from the panel's last date, also if
         that ends early in a period. Off a grid, the dates keep the data's own week or month.
@@ -413,14 +556,16 @@ class Result:
             steps: The number of future dates.
             maturities: Years, or labels such as `"10Y"`. By default the panel's.
             quantiles: Levels between 0 and 1.
-            of: `"yields"`, `"factors"` or `"macro"`.
+            of: `"yields"`, `"factors"`, `"macro"`, `"real_yields"` or `"inflation"`. Inflation has
+                a column for each period's rate and one for the rate `year_on_year`.
             noise: Whether to include the measurement error, as is needed to cover the yields that
                 will be observed.
             paths: The number of draws from the model's own law, for what has no closed form.
             key: A JAX random key, or a whole number as a seed.
             parameter_uncertainty: Whether the bands include it. By default only a posterior's do.
-            given: Future paths by maturity or macro series: a number for every date, a list with
-                NaN for a free date, or a series by date. The parameters do not learn from them.
+            given: Future paths by name: a maturity, a macro series, `"real 10Y"` or `"inflation"`.
+                Each is a number for every date, a list with NaN for a free date, or a series by
+                date. The parameters do not learn from them.
             given_sd: The deviation of a normal error in the given values, or a dict of such. At
                 zero they hold exactly.
             inputs: For a dataset with inputs, their values on the future dates.
@@ -469,12 +614,13 @@ class Result:
             paths: The number of futures.
             steps: The number of future dates.
             maturities: Years, or labels such as `"10Y"`. By default the panel's.
-            of: `"yields"`, `"factors"` or `"macro"`.
+            of: `"yields"`, `"factors"`, `"macro"`, `"real_yields"` or `"inflation"`.
             noise: Whether to add measurement error to the yields.
             parameter_uncertainty: Whether each path draws its own parameters. By default only a
                 posterior's do.
-            given: Future paths by maturity or macro series: a number for every date, a list with
-                NaN for a free date, or a series by date. The parameters do not learn from them.
+            given: Future paths by name: a maturity, a macro series, `"real 10Y"` or `"inflation"`.
+                Each is a number for every date, a list with NaN for a free date, or a series by
+                date. The parameters do not learn from them.
             given_sd: The deviation of a normal error in the given values, or a dict of such. At
                 zero they hold exactly.
             measure: `"physical"`, or `"pricing"` for risk-neutral paths.
@@ -512,7 +658,7 @@ class Result:
             steps: The number of future dates.
             maturities: Years, or labels such as `"10Y"`. By default the panel's.
             quantiles: Levels such as `(0.05, 0.95)`, for bands from the parameters' uncertainty.
-            of: `"yields"`, `"factors"` or `"macro"`.
+            of: `"yields"`, `"factors"`, `"macro"`, `"real_yields"` or `"inflation"`.
             order: The names of the factors whose shocks come first.
 
         Returns:
@@ -541,7 +687,7 @@ class Result:
             steps: The number of future dates.
             maturities: Years, or labels such as `"10Y"`. By default the panel's.
             quantiles: Levels such as `(0.05, 0.95)`, for bands from the parameters' uncertainty.
-            of: `"yields"`, `"factors"` or `"macro"`.
+            of: `"yields"`, `"factors"`, `"macro"`, `"real_yields"` or `"inflation"`.
             order: The names of the factors whose shocks come first.
 
         Returns:
@@ -693,6 +839,13 @@ class Result:
 
     def _yield_residuals(self, kind: str) -> pd.DataFrame:
         return -self.fitted(kind=kind) + np.asarray(self.panel.values)
+
+    def _residuals_of_yields(self, kind: str) -> list[pd.DataFrame]:
+        """Of the nominal and of the real ones, where those are observed."""
+        tables = [] if isinstance(self.panel, BondPanel) else [self._yield_residuals(kind)]
+        if self.panel.block(RealYields).columns:
+            tables.append(inflation.residuals(History(self._estimated, kind)))
+        return tables
 
     def _forecaster(
         self,

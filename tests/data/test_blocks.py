@@ -21,7 +21,21 @@ ATTACH = {
     "surveys": lambda panel, x: panel.with_surveys(jt.Survey(x, "3M", (2, 4), frequency="monthly")),
     "macro": lambda panel, x: panel.with_macro(x.rename("prices")),
     "bonds": lambda panel, x: panel.with_bonds(strips(x)),
+    "real_yields": lambda panel, x: panel.with_real_yields(
+        jt.YieldPanel(x.index, [7], x.to_frame(), units="decimal")
+    ),
+    "price_index": lambda panel, x: panel.with_price_index(index_of(x)),
+    "inflation_surveys": lambda panel, x: panel.with_surveys(
+        jt.Survey(x, of="inflation", ahead=(1, 12), frequency="monthly")
+    ),
 }
+NOUNS = {"surveys": "survey", "inflation_surveys": "survey", "bonds": "bond"}
+
+
+def index_of(rates):
+    """Prices that grow at each month's last rate, and have strong seasons."""
+    monthly = rates.groupby(rates.index.to_period("M")).last()
+    return np.exp(monthly.cumsum() / 12 + 0.01 * np.sin(monthly.index.month))
 
 
 def strips(rates):
@@ -101,7 +115,8 @@ def test_a_newer_download_adds_its_values_and_no_second_column(name, seed):
 def test_a_revision_warns_and_the_old_values_stay(name, seed):
     daily, series, frequency = case(seed)
     old = ATTACH[name](daily.select(end="2018", frequency=frequency), series[:"2018"])
-    with pytest.warns(jt.ResultWarning, match=f"differ from the old ones.*{name[:4]}"):
+    noun = NOUNS.get(name, name[:4])
+    with pytest.warns(jt.ResultWarning, match=f"differ from the old ones.*{noun}"):
         found = joined(old, ATTACH[name](daily, series + 0.01))
     assert_array_equal(found.observations[: len(old) - 1], old.observations[:-1])
 

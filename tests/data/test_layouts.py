@@ -126,7 +126,7 @@ def test_parameters_under_other_names_are_told_the_names_that_are_read(content):
 
 
 def test_a_title_of_other_figures_leaves_bare_numbers_as_maturities():
-    content = table("Breakeven inflation curve\nyears,2,5,10")
+    content = table("Term premia\nyears,2,5,10")
     with pytest.raises(jt.InputError, match=r"columns='\*'"):
         read(content)
     assert_curve(read_warned(content, columns="*")[0])

@@ -64,7 +64,6 @@ def test_a_file_of_spreads_is_left_out_of_a_join(tmp_path):
     "header",
     [
         "Swap spreads\ndate,2Y,5Y,10Y",
-        "Implied inflation spot curve\ndate,2Y,5Y,10Y",
         "Term premia\ndate,2Y,5Y,10Y",
         "date,fwd 2Y,fwd 5Y,fwd 10Y",
     ],

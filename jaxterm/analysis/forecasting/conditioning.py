@@ -1,4 +1,4 @@
-"""Future factors, given some future yields or macro series.
+"""Future factors, given future values of yields, inflation or macro series.
 
 The given values are further observations, so for a linear Gaussian model the smoother has their
 exact law. A path of that law is any path `x` of the model, moved (Durbin and Koopman 2002):
@@ -11,6 +11,7 @@ taken along the moved path until it settles. A factor that would be negative is 
 """
 
 from dataclasses import field
+from functools import reduce
 from typing import NamedTuple
 
 import jax
@@ -19,6 +20,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from jaxterm.analysis.forecasting.quantities import Quantities
 from jaxterm.analysis.forecasting.selection import likely_components, nearby_path
 from jaxterm.filters.checks import checked_model
 from jaxterm.filters.gaussians import Gaussian, Shock
@@ -28,7 +30,7 @@ from jaxterm.filters.smoothing import smooth
 from jaxterm.filters.state_space import StateSpace, noise_variances
 from jaxterm.models.bounded import CLEAR_OF_BOUND, Bounded
 from jaxterm.models.law_of_motion import LawOfMotion, Step
-from jaxterm.models.measurement import Linear, Measurement, picked
+from jaxterm.models.measurement import Linear, Measurement
 from jaxterm.models.shared.level_variance import at_levels
 from jaxterm.numerics.trees import pytree
 
@@ -38,18 +40,21 @@ _CLOSE = 1e-7
 
 @pytree
 class Conditions:
-    """Yields at `maturities`, then the factors at `places`, with NaN where they are free."""
+    """The values of the `parts` side by side, with NaN where they are free."""
 
     values: Float[Array, "S m"]
     sd: Float[Array, " m"]
-    maturities: tuple[float, ...] = field(metadata={"static": True})
-    places: tuple[int, ...] = field(metadata={"static": True})
+    parts: tuple[Quantities, ...] = field(metadata={"static": True})
 
-    def are_exact(self, maturities: tuple[float, ...], steps: int) -> Bool[Array, "steps n"]:
-        """Which of those yields are given without an error."""
-        count = len(self.maturities)
-        same = np.isclose(np.array(self.maturities)[:, None], maturities)
-        exact = (self._exact()[:, :count, None] & same[None]).any(1)
+    def are_exact(self, asked: Quantities, steps: int) -> Bool[Array, "steps n"]:
+        """Which of those quantities are given without an error."""
+        same = np.vstack(
+            [
+                np.isclose(np.array(x.which)[:, None], asked.which) & (x.kind == asked.kind)
+                for x in self.parts
+            ]
+        )
+        exact = (self._exact()[:, :, None] & same[None]).any(1)
         return jnp.pad(exact, ((0, steps - len(exact)), (0, 0)))
 
     def law(
@@ -105,12 +110,9 @@ class Conditions:
     def _state_space(
         self, motion: LawOfMotion, last: Gaussian, period: float, step: Step, steps: int
     ) -> tuple[StateSpace, Measurement]:
-        size = len(last.mean)
-        measure: Measurement = picked(self.places, size)
-        if self.maturities:
-            curve = motion.model.curve(motion.params, np.array(self.maturities), period)
-            measure = curve.stack(measure)
-        blank = jnp.zeros((len(self.sd), size))
+        each = (x.measurement(motion.model, motion.params, period) for x in self.parts)
+        measure = reduce(lambda a, b: a.stack(b), each)
+        blank = jnp.zeros((len(self.sd), len(last.mean)))
         ssm = StateSpace(last, *motion.over(step)[1:], blank, self.sd**2, blank[:, 0])
         return checked_model(ssm, steps), measure
 

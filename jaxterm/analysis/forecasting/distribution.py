@@ -18,6 +18,7 @@ from scipy.special import ndtri
 
 from jaxterm.analysis.bands import Distribution
 from jaxterm.analysis.forecasting.conditioning import Conditions
+from jaxterm.analysis.forecasting.quantities import Quantities
 from jaxterm.analysis.forecasting.uneven_steps import interpolated
 from jaxterm.analysis.states import StateEstimates
 from jaxterm.data.panel import YieldPanel
@@ -42,16 +43,16 @@ _MAY_FAIL = 0.05
 
 @pytree
 class ForecastRequest:
-    """What to predict: yields at `maturities`, or the factors if that is None.
+    """What to predict, and on which dates.
 
-    `future` holds the dates, and the maturities that were fitted. With `noise`, a yield gets the
-    measurement error of the nearest of those. `step` is the usual years between dates, and
+    `future` holds the dates, and the maturities that were fitted. With `noise`, the quantities
+    get their measurement errors. `step` is the usual years between dates, and
     `uneven_steps` has those to each date from the one before, if any differs from it.
     """
 
     future: YieldPanel
     model: Model = field(metadata={"static": True})
-    maturities: tuple[float, ...] | None = field(metadata={"static": True})
+    asked: Quantities = field(metadata={"static": True})
     noise: bool = field(metadata={"static": True})
     step: float = field(metadata={"static": True})
     uneven_steps: Float[np.ndarray, " steps"] | None = None
@@ -83,41 +84,31 @@ class ForecastRequest:
             factors = motion.draw_future(path_key, start, self.steps, len(future))
         else:
             factors = self.given.draw(path_key, motion, last, self.step, self.steps, len(future))
-        if self.maturities is None:
-            return factors
+        if self.asked.kind == "factors":
+            return factors[:, np.array(self.asked.which)]
         if not model.has_curve:
             return model.draw_observed(noise_key, params, factors, future)
-        yields = self.measurement(params)(factors)
-        return yields + self.errors(params, noise_key) * self.noisy() if self.noise else yields
+        values = self.measurement(params)(factors)
+        return values + self.errors(params, noise_key) * self.noisy() if self.noise else values
 
     def errors(self, params: Params, key: PRNGKeyArray) -> Float[Array, "steps n"]:
-        noise = self.model.measurement_error(params, self.future)
-        return noise.draw(key, len(self.future))[:, self._nearest()]
+        noise, own = self.asked.errors(self.model, params, self.future, self.step)
+        return noise.draw(key, len(self.future))[:, own]
 
     def measurement(self, params: Params) -> Measurement:
-        if self.maturities is not None:
-            return self.model.curve(params, np.array(self.maturities), self.step)
-        size = len(self.model.law_of_motion(params).over(self.step).transition)
-        return Linear(jnp.zeros(size), jnp.eye(size))
+        return self.asked.measurement(self.model, params, self.step)
 
     def laws(self, params: Params) -> tuple[StepMoments, Measurement, Float[Array, " n"]]:
         """One draw's first step, its measurement, and the variances of the errors."""
         years = self.step if self.uneven_steps is None else self.uneven_steps[0]
         step = self.motion(params).moments(years)
-        if self.maturities is None:
-            return step, self.measurement(params), jnp.zeros(len(step.transition))
-        noise = self.model.measurement_error(params, self.future)
+        noise, own = self.asked.errors(self.model, params, self.future, self.step)
         step = step._replace(normal=step.normal and not (self.noise and noise.tails))
-        return step, self.measurement(params), noise.variances[self._nearest()] * self.noise
+        return step, self.measurement(params), noise.variances[own] * self.noise
 
     def noisy(self) -> Any:
         """By date and series, whether an error may be added: not to what is given exactly."""
-        if self.given is None or self.maturities is None:
-            return True
-        return ~self.given.are_exact(self.maturities, len(self.future))
-
-    def _nearest(self) -> np.ndarray:
-        return np.abs(np.array(self.maturities)[:, None] - self.future.maturities).argmin(1)
+        return self.given is None or ~self.given.are_exact(self.asked, len(self.future))
 
 
 def require_few(paths: int, steps: int, width: int) -> None:
@@ -133,8 +124,7 @@ def require_few(paths: int, steps: int, width: int) -> None:
 def draw_paths(
     request: ForecastRequest, origin: StateEstimates, key: PRNGKeyArray | int, paths: int
 ) -> Float[np.ndarray, "paths steps n"]:
-    width = origin.mean.shape[-1] if request.maturities is None else len(request.maturities)
-    require_few(paths, len(request.future), width)
+    require_few(paths, len(request.future), len(request.asked.which))
     one = Partial(ForecastRequest.draw, request, origin)
     drawn = replicate_locally(one, key, paths, progress=False)
     if request.given is not None and (failed := np.isnan(drawn).any((1, 2))).any():

@@ -9,26 +9,29 @@ import pandas as pd
 from jaxtyping import Float
 from numpy.typing import ArrayLike
 
+from jaxterm.analysis.estimated_model import EstimatedModel
 from jaxterm.analysis.forecasting.conditioning import Conditions
 from jaxterm.analysis.forecasting.distribution import ForecastRequest, predictive_distribution
+from jaxterm.analysis.forecasting.quantities import KINDS, Quantities
 from jaxterm.analysis.states import StateEstimates
 from jaxterm.data import grid
 from jaxterm.data.arguments import Maturity, as_days
 from jaxterm.data.macro import Macro
 from jaxterm.data.maturities import as_maturities, label
 from jaxterm.data.panel import YieldPanel
+from jaxterm.data.real_yields import RealYields
 from jaxterm.errors import InputError
 from jaxterm.numerics.masks import masked_as_nan
 
 Paths: TypeAlias = Mapping[Maturity, ArrayLike] | pd.DataFrame
-"""Future values, by maturity or by macro series."""
+"""Future values, by maturity or by the name of a series."""
 Deviations = float | Mapping[Maturity, float]
 
 _HIGH, _FAR, _PATHS = 0.25, 6.0, 1000
 
 
 def conditions(
-    given: Paths, sd: Deviations, panel: YieldPanel, future: YieldPanel
+    given: Paths, sd: Deviations, estimated: EstimatedModel, future: YieldPanel
 ) -> Conditions | None:
     """None if nothing is given."""
     if not isinstance(given, Mapping | pd.DataFrame):
@@ -36,29 +39,29 @@ def conditions(
             "given must map maturities or macro series to paths, such as {'3M': [0.04, 0.035]}, "
             f"got {type(given).__name__}."
         )
-    names = list(panel.block(Macro).labels)
+    panel = estimated.panel
     paths = {
-        _identity(name, names): _path(name, x, future, panel.calendar.period)
+        _identity(name, estimated): _path(name, x, future, panel.calendar.period)
         for name, x in given.items()
     }
     if len(paths) < len(given.keys()):
         raise InputError(f"given names a series twice: {', '.join(map(str, given))}.")
-    errors = _errors(sd, paths, names)
-    years = [x for x in paths if not isinstance(x, str)]
-    for maturity in years:
-        _require_decimals(label(maturity), np.append(paths[maturity], errors[maturity]), panel)
-    series = [x for x in paths if isinstance(x, str)]
-    ordered: list[str | float] = [*years, *series]
+    errors = _errors(sd, paths, estimated)
+    for series in (x for x in paths if x.kind != "factors"):
+        _require_decimals(_name(series, estimated), np.append(paths[series], errors[series]), panel)
+    by_kind = {kind: [x for x in paths if x.kind == kind] for kind in KINDS}
+    ordered = [x for own in by_kind.values() for x in own]
     values = np.reshape([paths[x] for x in ordered], (-1, len(future))).T
     if not len(rows := np.flatnonzero(~np.isnan(values).all(1))):
         return None
     deviations: Any = np.array([errors[x] for x in ordered])
-    places = tuple(names.index(name) - len(names) for name in series)
-    return Conditions(values[: rows[-1] + 1], deviations, tuple(years), places)  # type: ignore[arg-type]
+    parts = (Quantities(k, tuple(x.which[0] for x in own)) for k, own in by_kind.items() if own)
+    return Conditions(values[: rows[-1] + 1], deviations, tuple(parts))  # type: ignore[arg-type]
 
 
 def require_above_bound(given: Conditions, origin: StateEstimates) -> None:
-    count, bound = len(given.maturities), np.max(origin.params.get("lower_bound", -np.inf))
+    count = sum(len(x.which) for x in given.parts if x.kind == "yields")
+    bound = np.max(origin.params.get("lower_bound", -np.inf))
     if (np.asarray(given.values)[:, :count] <= bound)[:, given.sd[:count] == 0].any():
         raise InputError(
             f"A yield cannot be given at or under the lower bound of {bound:.3%}, which it only "
@@ -66,38 +69,49 @@ def require_above_bound(given: Conditions, origin: StateEstimates) -> None:
         )
 
 
-def surprises(request: ForecastRequest, origin: StateEstimates, panel: YieldPanel) -> list[str]:
+def surprises(request: ForecastRequest, estimated: EstimatedModel) -> list[str]:
     """A warning of values that the model holds to be all but impossible."""
-    given = request.given
+    given, origin = request.given, estimated.last_states()
     assert given is not None
     free, moments = replace(request, noise=False, given=None), []
-    for years, columns in ((given.maturities, slice(None)), (None, list(given.places))):
-        if years != () and columns != []:
-            found = predictive_distribution(
-                replace(free, maturities=years), origin, 0, _PATHS, np.zeros(0)
-            )
-            moments.append(np.stack(found[:2])[:, : len(given.values), columns])
+    for part in given.parts:
+        found = predictive_distribution(replace(free, asked=part), origin, 0, _PATHS, np.zeros(0))
+        moments.append(np.stack(found[:2])[:, : len(given.values)])
     mean, sd = np.concatenate(moments, axis=2)
     gaps = np.nan_to_num(np.abs(given.values - mean) / np.hypot(sd, given.sd).clip(1e-12))
     row, column = np.unravel_index(gaps.argmax(), gaps.shape)
-    names = [*map(label, given.maturities), *(panel.block(Macro).labels[i] for i in given.places)]
+    series = [Quantities(part.kind, (x,)) for part in given.parts for x in part.which][column]
     warning = (
-        f"The given {names[column]} of {request.future.place(row)} is {gaps.max():.0f} deviations "
-        f"from the model's forecast of {mean[row, column]:.4g}, so the answer extrapolates far "
-        "beyond the data. Check its units."
+        f"The given {_name(series, estimated)} of {request.future.place(row)} is {gaps.max():.0f} "
+        f"deviations from the model's forecast of {mean[row, column]:.4g}, so the answer "
+        "extrapolates far beyond the data. Check its units."
     )
     return [warning] if gaps.max() > _FAR else []
 
 
-def _identity(name: Any, series: list[str]) -> str | float:
+def _identity(name: Any, estimated: EstimatedModel) -> Quantities:
+    """The one series that the user names."""
+    series, real = estimated.panel.block(Macro).labels, estimated.panel.block(RealYields).columns
     if name in series:
-        return name
+        return Quantities("factors", (estimated.factor_labels().get_loc(name),))
+    if real and name == "inflation":
+        return Quantities("inflation")
+    is_real = bool(real) and str(name).startswith("real ")
     try:
-        (years,) = as_maturities(name)
+        (years,) = as_maturities(name.removeprefix("real ") if is_real else name)
     except ValueError:
         known = f"one of the macro series {', '.join(series)}" if series else "a macro series"
+        known = f"'inflation', a real yield such as 'real 10Y' or {known}" if real else known
         raise InputError(f"{name!r} is neither a maturity such as '3M' nor {known}.") from None
-    return float(years)
+    return Quantities("real_yields" if is_real else "yields", (float(years),))
+
+
+def _name(series: Quantities, estimated: EstimatedModel) -> str:
+    if series.kind == "factors":
+        return estimated.factor_labels()[series.which[0]]
+    if series.kind == "inflation":
+        return series.kind
+    return f"{'real ' if series.kind == 'real_yields' else ''}{label(series.which[0])}"
 
 
 def _path(name: Any, given: Any, future: YieldPanel, period: float) -> Float[np.ndarray, " steps"]:
@@ -141,9 +155,11 @@ def _rows(name: Any, days: grid.Days, future: YieldPanel, period: float) -> np.n
     return rows
 
 
-def _errors(sd: Any, paths: dict, series: list[str]) -> dict[str | float, float]:
+def _errors(sd: Any, paths: dict, estimated: EstimatedModel) -> dict[Quantities, float]:
     named = isinstance(sd, Mapping)
-    errors = {_identity(k, series): x for k, x in sd.items()} if named else dict.fromkeys(paths, sd)
+    errors = (
+        {_identity(k, estimated): x for k, x in sd.items()} if named else dict.fromkeys(paths, sd)
+    )
     if not set(errors) <= set(paths):
         raise InputError(f"given_sd names a series that is not in given: {sd!r}.")
     if not all(pd.api.types.is_number(x) and 0 <= x < np.inf for x in errors.values()):

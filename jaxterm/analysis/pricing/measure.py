@@ -47,10 +47,10 @@ class PricingDynamics(NamedTuple):
         key: PRNGKeyArray,
         paths: int,
         dates: int,
-        curves: Measurement | None,
+        curves: Measurement,
         others: Mapping[int, "PricingDynamics"] | None = None,
     ) -> Iterator[tuple[Float[np.ndarray, "paths n"], Float[np.ndarray, " paths"]]]:
-        """Date after date: the `curves`, or else the factors, and the discount factors.
+        """Date after date: the `curves` and the discount factors.
 
         `others` take the steps to those dates that are not the usual time after the one before.
         """
@@ -66,8 +66,7 @@ class PricingDynamics(NamedTuple):
             for _ in range(now.steps_per_date):
                 growth += now.step * np.asarray(evaluated(now.rate, draws, x))[:, 0]
                 x = law.draw(rng, x)
-            values = x if curves is None else np.asarray(evaluated(curves, draws, x))
-            yield values, np.exp(-growth)
+            yield np.asarray(evaluated(curves, draws, x)), np.exp(-growth)
 
     def draw_indices(self, paths: int) -> DrawIndices:
         """Each path's draw of the parameters, in a fixed order that mixes a posterior's chains."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxterm.analysis.forecasting.distribution import ForecastRequest, require_few
@@ -18,6 +19,7 @@ from jaxterm.analysis.pricing.measure import (
 )
 from jaxterm.analysis.states import StateEstimates
 from jaxterm.errors import announce
+from jaxterm.models.measurement import Measurement
 from jaxterm.models.shared.pricing_law import Factors, PricingLaw
 from jaxterm.numerics.arrays import as_key
 from jaxterm.numerics.compilation import compiled
@@ -28,14 +30,16 @@ def priced_paths(
     request: ForecastRequest, origin: StateEstimates, key: PRNGKeyArray | int, paths: int
 ) -> Float[np.ndarray, "paths steps n+1"]:
     """What the request asks for, and then the discount factor."""
-    model, years, steps = request.model, request.maturities, len(request.future)
+    model, asked, steps = request.model, request.asked, len(request.future)
     require_pricing_measure(model)
-    width = origin.mean.shape[-1] if years is None else len(years)
+    width = len(asked.which)
     require_few(paths, steps, width + 1)
     key, period = as_key(key), float(request.step)
     dynamics = pricing_dynamics(model, origin, period, period)
-    curves = None if years is None else yields_of(model, origin, period, years)
-    tenor = period if years is None else max(years)
+    if asked.kind == "yields":
+        curves, tenor = yields_of(model, origin, period, asked.which), max(asked.which)
+    else:
+        curves, tenor = _measurements(request, origin.params), period
     announce(approximation_cautions(model, origin, period, dynamics, steps, tenor))
     drawn = np.empty((paths, steps, width + 1))
     others = _uneven_dynamics(request, origin, dynamics)
@@ -76,6 +80,11 @@ class _PartOfPeriod(NamedTuple):
         # Their difference has no mean, and this solves (share + weight)^2 + weight^2 = share.
         weight = (np.sqrt(share * (2 - share)) - share) / 2
         return x + share * (one - x) + weight * (one - other)
+
+
+@compiled(once=True)
+def _measurements(request: ForecastRequest, draws: Params) -> Measurement:
+    return lax.map(request.measurement, draws)
 
 
 @compiled(once=True)

@@ -52,7 +52,8 @@ class Knots(NamedTuple):
     def weights(self, years: Float[np.ndarray, " n"]) -> Float[np.ndarray, "n K"]:
         """Of the knots' yields in the yields at those maturities."""
         places = 2 * np.log1p(years / _SHIFT) / self._width - 1
-        return chebyshev.chebvander(places, KNOTS - 1) @ _to_coefficients()
+        # BLAS would round a row differently with the number of rows, and so with later dates.
+        return np.einsum("nj,jk->nk", chebyshev.chebvander(places, KNOTS - 1), _to_coefficients())
 
     @property
     def _width(self) -> float:

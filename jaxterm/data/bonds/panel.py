@@ -95,9 +95,10 @@ class BondPanel(YieldPanel):
         return panel
 
     def conformed(self, fitted: Dataset) -> Self:
+        panel = super().conformed(fitted)
         if not isinstance(fitted, BondPanel):
-            return self
-        panel = self._within(*fitted.block(Bonds).quotes.span)
+            return panel
+        panel = panel._within(*fitted.block(Bonds).quotes.span)
         return panel.with_blocks(
             [replace(fitted.blocks[0], values=panel.yields), *panel.blocks[1:]]
         )

@@ -2,10 +2,15 @@
 
 model              the model itself
 chain              bond prices, with the factors in a chain
+rotation           those prices in terms of the model's own yields
+states             the order of the factors
+starts             starting values
 lower_bound        prices under a lower bound, and its warnings
 nonlinear_filter   the choice of filter under that bound
 regimes            mixture and switching shocks
 macro              macro series as further factors
+inflation          real bonds and the price index
+liquidity          the liquidity premium of indexed bonds
 shrinkage          the prior that the prices of risk move little
 """
 
@@ -29,6 +34,7 @@ FLAGS = {
         "a rate such as 0, -0.005 or -0.5%, or estimate",
     ),
     "shrinkage": Flag(float, "affine: steadier premia, for forecasts. Try 10.", "X"),
+    "liquidity": Flag(bool, "affine, with --real: a liquidity premium.", None, negated=True),
     "nonlinear_filter": Flag(
         str, "affine, with --lower-bound: extended, unscented or iterated.", "NAME"
     ),

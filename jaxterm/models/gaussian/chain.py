@@ -55,12 +55,18 @@ class Bonds(NamedTuple):
 
 
 def bonds(persistence: Float[Array, " d"], step: Any, years: Float[Array, " n"]) -> Bonds:
-    """By doubling, so daily periods cost no more than monthly ones.
+    origin = jnp.eye(len(persistence) + 1)[-1]
+    return by_doubling(_one_period(persistence, step), origin, years / step)
+
+
+def by_doubling(
+    one: Float[Array, "d+1 d+1"], origin: Float[Array, " d+1"], periods: Float[Array, " n"]
+) -> Bonds:
+    """For `b_{j+1} = one @ b_j` from `origin`. Daily periods cost no more than monthly ones.
 
     Between whole periods the log price is linear, as if the forward rate held for its period.
     """
-    size, one = len(persistence) + 1, _one_period(persistence, step)
-    origin, periods = jnp.eye(size)[-1], years / step
+    size = len(origin)
     whole = jnp.floor(lax.stop_gradient(periods))
     part = periods - whole
 
@@ -77,7 +83,7 @@ def bonds(persistence: Float[Array, " d"], step: Any, years: Float[Array, " n"])
         return (block, totals, left // 2), None
 
     first = outer(origin, origin)
-    totals = jnp.tile(origin, (len(years), 1)), jnp.zeros((len(years), size, size))
+    totals = jnp.tile(origin, (len(periods), 1)), jnp.zeros((len(periods), size, size))
     b, products = lax.scan(digit, ((one, first), totals, whole), length=_DIGITS)[0][1]
     exposure = b + part[:, None] * (jax.vmap(matvec, (None, 0))(one, b) - b)
     return Bonds(exposure[:, :-1], products + part[:, None, None] * outer(b, b))

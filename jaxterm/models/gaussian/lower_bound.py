@@ -14,14 +14,19 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Float
 
 from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import InputError
 from jaxterm.models.bounded import Bounded
+from jaxterm.models.gaussian.rotation import rotated_bonds
+from jaxterm.models.gaussian.states import of_all_states
 from jaxterm.models.measurement import Linear
+from jaxterm.models.shared import periods
+from jaxterm.numerics.arrays import is_concrete
+from jaxterm.numerics.sums import first_terms, on_nodes
 from jaxterm.parameters.constraints import Real
-from jaxterm.parameters.declaration import Parameter
+from jaxterm.parameters.declaration import Parameter, Params
 from jaxterm.parameters.priors import Normal
 
 _FARTHEST = 0.03
@@ -51,10 +56,16 @@ def declaration(bound: float | str) -> Parameter:
     return Parameter((), Real(0.001), Normal(0, 0.01), None if bound == "estimate" else bound)
 
 
-def bounded(
-    bound: Array, forwards: Linear, variance: Float[Array, " m"], weights: Float[np.ndarray, "n m"]
-) -> Bounded:
+def bounded_yields(params: Params, maturities: Float[np.ndarray, " n"]) -> Bounded:
     """Means of bounded forward rates."""
+    step, drift, bound = periods.step_of(params), params["pricing_drift"], params["lower_bound"]
+    if not is_concrete(step, maturities):
+        raise InputError("A lower bound needs the maturities and step as numbers, not traced.")
+    nodes, weights = on_nodes(first_terms(np.asarray(maturities) / np.asarray(step)))
+    bonds, rotation = rotated_bonds(params, nodes * np.asarray(step))
+    *in_chain, variance = bonds.forwards(params["pricing_persistence"], drift, rotation.cov, step)
+    variance = jnp.where(nodes == 0, rotation.cov[0, 0] / 2, variance)
+    forwards = of_all_states(rotation.of_factors(*in_chain), params)
     count, size = len(weights), forwards.loading.shape[1]
     level = Linear(jnp.broadcast_to(bound, count), jnp.zeros((count, size)))
     return Bounded(

@@ -9,11 +9,11 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-import pandas as pd
 from jaxtyping import ArrayLike, Float
 
-from jaxterm.data.macro import Macro, MacroColumn
+from jaxterm.data.macro import Macro
 from jaxterm.data.panel import YieldPanel
+from jaxterm.data.real_yields import RealYields
 from jaxterm.numerics.arrays import is_concrete
 from jaxterm.parameters.declaration import Params
 from jaxterm.parameters.priors import Normal
@@ -23,7 +23,7 @@ _YIELDS_MEAN, _YIELDS_SD = 0.04, 0.02
 
 @dataclass(frozen=True)
 class Sizes:
-    """Of `factors` yields, followed by the series."""
+    """Of `factors` rates, followed by the series."""
 
     factors: int
     names: tuple[str, ...]
@@ -52,8 +52,13 @@ class Sizes:
         }
 
 
+def rate_count(factors: int, panel: YieldPanel) -> int:
+    """The factors before the macro series: the yields, and with real yields a breakeven rate."""
+    return factors + bool(panel.block(RealYields).columns)
+
+
 def sizes(factors: int, panel: YieldPanel) -> Sizes:
-    block = panel.block(Macro)
+    block, factors = panel.block(Macro), rate_count(factors, panel)
     if not is_concrete(block.spread):  # A compiled program checks only the parameters' shapes.
         return Sizes(factors, block.labels, (0.0,) * len(block.labels), (1.0,) * len(block.labels))
     return Sizes(factors, block.labels, tuple(block.centre.tolist()), tuple(block.spread.tolist()))
@@ -61,7 +66,7 @@ def sizes(factors: int, panel: YieldPanel) -> Sizes:
 
 def exact_units(factors: int, panel: YieldPanel) -> Float[ArrayLike, " d"]:
     """`Sizes.units` without their rounding, which must not reach an estimate."""
-    deviation = panel.block(Macro).deviation
+    deviation, factors = panel.block(Macro).deviation, rate_count(factors, panel)
     return (np if is_concrete(deviation) else jnp).append(np.ones(factors), deviation / _YIELDS_SD)
 
 
@@ -70,9 +75,3 @@ def filled(panel: YieldPanel) -> Float[np.ndarray, "T m"]:
     frame = panel.macro.interpolate(limit_area="inside")
     frame = frame.fillna(frame.mean()).fillna(0.0)
     return frame.to_numpy(float)[panel.seen]
-
-
-def with_placeholders(panel: YieldPanel, count: int) -> YieldPanel:
-    """The panel with that many blank series, to declare parameters of the right shapes."""
-    blank = pd.Series(index=panel.dates[:0], dtype=float)
-    return panel.attached(Macro, (MacroColumn(str(i)) for i in range(count)), [blank] * count)

@@ -10,7 +10,8 @@ Prices have only the eigenvalues `pricing_persistence`, one `pricing_drift` and 
 The shocks `u` may be calm or turbulent (`regimes`), while prices stay Gaussian. Under a lower
 bound (`lower_bound`) the factors are shadow yields: those that would hold without it. A
 panel's macro series follow the factors in `x`, are seen without error, and have no part in prices
-(Joslin, Priebsch and Singleton 2014).
+(Joslin, Priebsch and Singleton 2014). Real yields bring a breakeven rate (`inflation`) and a
+liquidity premium (`liquidity`). `states` gives the order of them all.
 """
 
 from collections.abc import Iterator
@@ -20,30 +21,41 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pandas as pd
 from jax.tree_util import Partial
 from jaxtyping import Array, Float
 
-from jaxterm.data.macro import Macro
+from jaxterm.data.dataset import Dataset
+from jaxterm.data.macro import Macro, MacroColumn
 from jaxterm.data.maturities import label
 from jaxterm.data.panel import YieldPanel
-from jaxterm.errors import InputError, require_choice, require_count
+from jaxterm.data.real_yields import RealYieldColumn, RealYields
+from jaxterm.errors import InputError, require_choice, require_count, require_flag
 from jaxterm.filters.gaussians import Gaussian
 from jaxterm.filters.linearisation import Observe
 from jaxterm.filters.state_space import Dynamics, StateSpace
 from jaxterm.models.bounded import CLEAR_OF_BOUND
-from jaxterm.models.curve_model import Model, Pricing, Years
+from jaxterm.models.curve_model import Pricing, Years
 from jaxterm.models.first_tangent import with_first_tangent
-from jaxterm.models.gaussian import chain, lower_bound, macro, nonlinear_filter, regimes, shrinkage
+from jaxterm.models.gaussian import (
+    chain,
+    inflation,
+    liquidity,
+    lower_bound,
+    macro,
+    nonlinear_filter,
+    regimes,
+    shrinkage,
+    starts,
+    states,
+)
+from jaxterm.models.gaussian.rotation import ANCHORS, gaussian_yields
 from jaxterm.models.law_of_motion import LawOfMotion, require_mixture_filter
 from jaxterm.models.measured_blocks import Measured
 from jaxterm.models.measurement import Linear, Measurement, picked
+from jaxterm.models.real_curve import RealCurveModel
 from jaxterm.models.shared import periods
 from jaxterm.models.shared.least_squares import (
-    FilledPanel,
-    autoregression,
-    cross_sections,
-    exponential_factors,
-    exponential_loading,
     filled_panel,
 )
 from jaxterm.models.shared.noise import (
@@ -53,28 +65,26 @@ from jaxterm.models.shared.noise import (
     require_noise,
     with_noise_starts,
 )
+from jaxterm.models.shared.pricing_law import PricingLaw, gaussian_law
 from jaxterm.models.shared.units import PERCENT, PERCENT_PER_YEAR, USUAL_UNITS, Unit
-from jaxterm.numerics.arrays import is_concrete
-from jaxterm.numerics.linalg import psd_root, psd_solve, sandwich, stationary_cov
-from jaxterm.numerics.sums import first_terms, on_nodes
+from jaxterm.numerics.linalg import psd_root, psd_solve, stationary_cov
 from jaxterm.parameters.constraints import Real
 from jaxterm.parameters.declaration import Parameter, Params
 from jaxterm.parameters.matrix_constraints import Covariance
 from jaxterm.parameters.persistent import Persistent
 from jaxterm.parameters.priors import InverseWishart, Normal
 
-ANCHORS = {1: (5,), 2: (1, 10), 3: (0.5, 2, 10), 4: (0.5, 2, 5, 10), 5: (0.25, 1, 3, 5, 10)}
-"""The maturities whose yields are the factors, by the number of factors."""
-
 _POINT = 0.01
+_USUAL_BREAKEVEN = 0.02
 
 
 @dataclass(frozen=True)
-class GaussianAffine(Model):
+class GaussianAffine(RealCurveModel):
     """The standard model of term premia: a Gaussian affine model in discrete time.
 
     The factors are the model's own yields at a few maturities, and the prices of risk move with
-    them. It needs regular dates, and takes surveys and macro series. On a panel that is not
+    them. It needs regular dates, and takes surveys and macro series. If the panel has real yields,
+    it prices both curves, and its results split the breakeven rate. On a panel that is not
     monthly, the parameters include its period as a fixed `step`.
 
     Args:
@@ -92,6 +102,7 @@ class GaussianAffine(Model):
         nonlinear_filter: The filter under a lower bound: `"extended"`, `"unscented"`, which is
             better where most dates are at the bound and takes twice as long, or `"iterated"`,
             for iterated posterior linearisation.
+        liquidity: Whether real yields have a liquidity premium, which is one more factor.
 
     Raises:
         InputError: If an option is out of its range, or does not go with the others.
@@ -114,16 +125,21 @@ class GaussianAffine(Model):
     shrinkage: float = 0.0
     max_components: int | None = None
     nonlinear_filter: str = "extended"
+    liquidity: bool = True
     arbitrage_free = whole_periods = interpolates = True
-    measured_blocks = ("yields", "surveys", "macro", "bonds")
-    parameter_units = USUAL_UNITS | {
-        "lower_bound": PERCENT,
-        "pricing_drift": PERCENT_PER_YEAR,
-        "pricing_persistence": Unit("per period", 1, ()),
-        "spell_years": Unit("years", 1, ()),
-        "switching": Unit("probability per period", 1, ()),
-        "variance_ratios": Unit("ratio", 1, (1,)),
-    }
+    measured_blocks = ("yields", "surveys", "macro", "bonds", *RealCurveModel.real_blocks)
+    parameter_units = (
+        USUAL_UNITS
+        | inflation.UNITS
+        | {
+            "lower_bound": PERCENT,
+            "pricing_drift": PERCENT_PER_YEAR,
+            "pricing_persistence": Unit("per period", 1, ()),
+            "spell_years": Unit("years", 1, ()),
+            "switching": Unit("probability per period", 1, ()),
+            "variance_ratios": Unit("ratio", 1, (1,)),
+        }
+    )
 
     def __post_init__(self) -> None:
         require_count("factors", self.factors, most=len(ANCHORS))
@@ -131,6 +147,7 @@ class GaussianAffine(Model):
         object.__setattr__(self, "lower_bound", lower_bound.checked(self.lower_bound))
         nonlinear_filter.require(self.nonlinear_filter, self.lower_bound)
         require_noise(self.noise)
+        require_flag("liquidity", self.liquidity)
         object.__setattr__(self, "shrinkage", shrinkage.checked(self.shrinkage))
         require_count("components", self.components, 2, regimes.MOST_COMPONENTS)
         require_mixture_filter(self.k, self.max_components, self.components)
@@ -150,17 +167,22 @@ class GaussianAffine(Model):
     def short_rate_bound(self) -> float | str | None:
         return self.lower_bound
 
+    def factor_labels(self, panel: Dataset, count: int) -> list[str]:
+        own = ["liquidity"] if self.liquidity and panel.block(RealYields).columns else []
+        return [*self._autoregression_labels(panel), *own]
+
     def regime_names(self, count: int) -> list[str]:
         return ["calm", *super().regime_names(count)[1:-1], "turbulent"]
 
     def parameters(self, panel: YieldPanel) -> dict[str, Parameter]:
         step, d = periods.require_grid(self, panel), self.factors
+        inflation.require_real_yields(panel)
         if d > 1 and ANCHORS[d][1] <= step:
             raise InputError(f"{d} factors need dates closer than a year. Use fewer factors.")
         eigenvalues, sizes = chain.Eigenvalues(step), macro.sizes(d, panel)
         units, eye = sizes.units, np.eye(len(sizes.units))
         alike = np.maximum(eye, 0.8 * np.pad(np.ones((d, d)), (0, len(eye) - d)))
-        stationary, names = Persistent(step, tuple(units)), (*self.factor_names, *sizes.names)
+        stationary, names = Persistent(step, tuple(units)), self._autoregression_labels(panel)
         declared = {
             "pricing_persistence": Parameter((d,), eigenvalues, eigenvalues),
             "pricing_drift": Parameter(
@@ -186,45 +208,57 @@ class GaussianAffine(Model):
             declared |= regimes.declarations(self.shocks, self.components, len(eye), step)
         if self.lower_bound is not None:
             declared["lower_bound"] = lower_bound.declaration(self.lower_bound)
+        if panel.block(RealYields).columns:
+            declared |= inflation.declarations(panel, self.factor_names, self.liquidity)
         declared |= noise_parameters(self.noise, panel)
         return declared | periods.step_parameter(step)
 
     def pricing(self, params: Params, maturities: Years) -> Pricing:
         """Under a lower bound, these are the shadow yields."""
-        step, drift = periods.step_of(params), params["pricing_drift"]
-        bonds, cov, of_factors = self._bonds(params, step, maturities)
-        offset = bonds.constant(drift, cov, step) / maturities
-        found = of_factors(offset, bonds.exposure / maturities[:, None])
+        found = states.of_all_states(gaussian_yields(params, maturities)[0], params)
         return found.offset, found.loading
 
     def curve(self, params: Params, maturities: Years, step: Any = None) -> Measurement:
         params = periods.with_step(params, step)
         if self.lower_bound is None:
             return super().curve(params, maturities)
-        step, drift = periods.step_of(params), params["pricing_drift"]
-        if not is_concrete(step, maturities):
-            raise InputError("A lower bound needs the maturities and step as numbers, not traced.")
-        nodes, weights = on_nodes(first_terms(np.asarray(maturities) / np.asarray(step)))
-        bonds, cov, of_factors = self._bonds(params, step, nodes * np.asarray(step))
-        *forwards, variance = bonds.forwards(params["pricing_persistence"], drift, cov, step)
-        variance = jnp.where(nodes == 0, cov[0, 0] / 2, variance)
-        return lower_bound.bounded(params["lower_bound"], of_factors(*forwards), variance, weights)
+        return lower_bound.bounded_yields(params, maturities)
+
+    def inflation_rate(self, params: Params) -> Linear:
+        return inflation.real_curve(params, np.zeros(0)).inflation
+
+    def breakeven_parts(self, params: Params, maturities: Years) -> tuple[Linear, Linear]:
+        before_liquidity = inflation.real_curve(params, maturities).breakeven
+        return before_liquidity, liquidity.premium(params, maturities)
 
     def dynamics(self, params: Params, step: Float[Array, ""] | float) -> Dynamics:
         mean, transition, cov = params["mean"], params["transition"], params["shock_cov"]
         initial, drift = Gaussian(mean, stationary_cov(transition, cov)), mean - transition @ mean
-        if self.shocks == "normal":
-            return Dynamics(initial, transition, Gaussian(drift, cov))
-        return Dynamics(initial, transition, regimes.shock(params, drift, cov))
+        normal = self.shocks == "normal"
+        found = Dynamics(
+            initial,
+            transition,
+            Gaussian(drift, cov) if normal else regimes.shock(params, drift, cov),
+        )
+        if states.has_liquidity(params):
+            found = liquidity.with_liquidity(found, params, step)
+        return found
+
+    def pricing_law(self, params: Params, step: float) -> PricingLaw:
+        """Real bonds say how the breakeven rate moves, which nominal ones leave open."""
+        if not states.has_real_curve(params):
+            return super().pricing_law(params, step)
+
+        return inflation.with_pricing_step(gaussian_law(self, params, step), params)
 
     def law_of_motion(self, params: Params) -> LawOfMotion:
         law = LawOfMotion if self.nonlinear_filter == "extended" else nonlinear_filter.SigmaPointLaw
         return law(self, params, None if self.shocks == "normal" else self.k)
 
     def measure_macro(self, params: Params, panel: YieldPanel) -> Measured:
-        """The series are the last factors, seen without error."""
-        places = range(self.factors, len(params["mean"]))
-        return Measured(picked(places, len(params["mean"])), Noise(jnp.zeros(len(places))))
+        """The series are the last factors of the autoregression, seen without error."""
+        places = range(macro.rate_count(self.factors, panel), len(params["mean"]))
+        return Measured(picked(places, states.state_count(params)), Noise(jnp.zeros(len(places))))
 
     def filter_inputs(self, params: Params, panel: YieldPanel) -> tuple[StateSpace, Observe | None]:
         ssm, observe = super().filter_inputs(params, panel)
@@ -238,19 +272,23 @@ class GaussianAffine(Model):
         if not seen.any():
             return {}
         years, means = panel.maturities[seen.any(0)], np.nanmean(panel.yields[:, seen.any(0)], 0)
-        centre = np.append(
-            np.interp(ANCHORS[self.factors], years, means), macro.filled(panel).mean(0)
-        )
+        rates = np.interp(ANCHORS[self.factors], years, means)
+        if panel.block(RealYields).columns:
+            rates = np.append(rates, _USUAL_BREAKEVEN)
+        centre = np.append(rates, macro.filled(panel).mean(0))
         prior_sd = np.array(macro.sizes(self.factors, panel).mean_prior().sd)
         return {
             "mean": Partial(_mean_standardiser, centre, prior_sd, np.float64(seen.any(1).sum()))
         }
 
     def prior_penalty(self, panel: YieldPanel) -> Partial | None:
-        if not self.shrinkage:
-            return None
-        penalty = shrinkage.Shrinkage(self.shrinkage, ANCHORS[self.factors], float(panel.step))
-        return Partial(penalty, macro.exact_units(self.factors, panel))
+        parts = []
+        if self.shrinkage:
+            prior = shrinkage.Shrinkage(self.shrinkage, float(panel.step))
+            parts.append(Partial(prior, macro.exact_units(self.factors, panel)))
+        if self.liquidity and panel.block(RealYields).columns:
+            parts.append(Partial(liquidity.penalty))
+        return Partial(_total, parts) if parts else None
 
     def derived(self, params: Params, panel: YieldPanel) -> Params:
         found = {"volatility": jnp.sqrt(jnp.diagonal(params["shock_cov"]) / panel.step)}
@@ -265,9 +303,10 @@ class GaussianAffine(Model):
     def check(self, panel: YieldPanel) -> None:
         require_identified(panel, self.factors)
         panel.block(Macro).require_estimable(panel.calendar)
+        inflation.require_estimable(panel)
 
     def cautions(self, params: Params, panel: YieldPanel) -> list[str]:
-        found = []
+        found = inflation.cautions(panel)
         if len(panel.maturities) == self.factors:
             found.append(
                 f"With as many factors as maturities, {self.factors}, any prices fit the yields, "
@@ -287,57 +326,27 @@ class GaussianAffine(Model):
         return lower_bound.breaches(float(params["lower_bound"]), panel, estimated)
 
     def starts(self, panel: YieldPanel) -> Iterator[Params]:
-        filled, d = filled_panel(panel), self.factors
-        speeds = [guess.speeds for guess in exponential_factors(filled, d)]
-        ends = (0.5, 0.8), (0.3, 3.0), (0.15, 0.5), (0.8, 5.0)
-        speeds += [np.append(0.01 * low, np.geomspace(low, high, d - 1)) for low, high in ends]
-        starts = (self._start(filled, x, panel) for x in speeds)
-        return with_noise_starts(starts, self.noise, filled.yields, d)
+        filled, size = filled_panel(panel), len(macro.sizes(self.factors, panel).units)
+        of_regimes = regimes.first_guess(self.components, size, float(panel.step))
+        found = (x | of_regimes for x in starts.starts(panel, filled, self.factors))
+        return with_noise_starts(found, self.noise, filled.yields, self.factors)
 
-    def _bonds(self, params: Params, step: Any, years: Any) -> tuple[chain.Bonds, Array, Any]:
-        """The chain's bonds and covariance, and what turns its rates into those of the factors."""
-        d, anchors = self.factors, np.array(ANCHORS[self.factors], float)
-        both = chain.bonds(params["pricing_persistence"], step, jnp.concatenate([anchors, years]))
-        own = jax.tree.map(lambda x: x[:d], both)
-        to_chain = jnp.linalg.inv(own.exposure / anchors[:, None])
-        cov = sandwich(to_chain, params["shock_cov"][:d, :d])
-        origin = own.constant(params["pricing_drift"], cov, step) / anchors
-
-        def of_factors(offset: Array, loading: Array) -> Linear:
-            rotated, unpriced = loading @ to_chain, len(params["shock_cov"]) - d
-            return Linear(offset - rotated @ origin, jnp.pad(rotated, ((0, 0), (0, unpriced))))
-
-        return jax.tree.map(lambda x: x[d:], both), cov, of_factors
+    def _autoregression_labels(self, panel: Dataset) -> tuple[str, ...]:
+        real = [f"breakeven {label(inflation.MATURITY)}"] if panel.block(RealYields).columns else []
+        return (*self.factor_names, *real, *panel.block(Macro).labels)
 
     def _typical_panel(self, params: Params) -> YieldPanel:
-        count = np.size(params.get("mean", ())) - self.factors
-        return macro.with_placeholders(super()._typical_panel(params), count)
+        """With as many blank series as declare parameters of the right shapes."""
+        panel = super()._typical_panel(params)
+        blank = pd.Series(index=panel.dates[:0], dtype=float)
+        if states.has_real_curve(params):
+            panel = panel.attached(RealYields, [RealYieldColumn(inflation.MATURITY)], [blank])
+        count = np.size(params.get("mean", ())) - macro.rate_count(self.factors, panel)
+        return panel.attached(Macro, (MacroColumn(str(i)) for i in range(count)), [blank] * count)
 
-    def _start(
-        self, filled: FilledPanel, speeds: Float[np.ndarray, " d"], panel: YieldPanel
-    ) -> Params:
-        """The anchors' yields by cross-sectional least squares, and their autoregression."""
-        anchors, means = np.array(ANCHORS[self.factors]), filled.yields.mean(0)
-        loading = exponential_loading(filled.maturities, speeds)
-        factors, noise_sd = cross_sections(filled.yields - means, loading)
-        # The mean curve is that of the mean factors, and of a drift in the slowest one.
-        years = np.append(anchors, filled.maturities)
-        shapes = exponential_loading(years, speeds)
-        shapes = np.column_stack([shapes, (1 - shapes[:, 0]) / speeds[0]])
-        weights = np.linalg.lstsq(shapes[len(anchors) :], means)[0]
-        yields = shapes[: len(anchors)] @ weights + factors @ shapes[: len(anchors), :-1].T
-        sizes, step = macro.sizes(self.factors, panel), float(panel.step)
-        scaled = np.hstack([yields, macro.filled(panel)]) / sizes.units
-        found = sizes.restored(autoregression(scaled))
-        found |= regimes.first_guess(self.components, len(sizes.units), step)
-        radius = np.abs(np.linalg.eigvals(found["transition"])).max()
-        return found | {
-            "transition": found["transition"] * min(1, np.exp(-0.03 * step) / radius),
-            "pricing_persistence": np.exp(-speeds * step),
-            "pricing_drift": weights[-1] * speeds[1:].prod(),
-            "lower_bound": lower_bound.first_guess(panel),
-            "noise_sd": noise_sd,
-        }
+
+def _total(penalties: list[Partial], params: Params) -> Array:
+    return sum(penalty(params) for penalty in penalties)  # type: ignore[return-value]
 
 
 @jax.jit

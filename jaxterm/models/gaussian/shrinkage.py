@@ -14,7 +14,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxterm.errors import InputError
-from jaxterm.models.gaussian import chain
+from jaxterm.models.gaussian.rotation import rotated_bonds
 from jaxterm.parameters.declaration import Params
 
 
@@ -32,19 +32,14 @@ def checked(strength: Any) -> float:
 
 @dataclass(frozen=True)
 class Shrinkage:
-    """For factors that are yields at `anchors`, and then macro series, which `Q` leaves out."""
+    """For the equations of the nominal yields. `units` are those of all the autoregression."""
 
     strength: float
-    anchors: tuple[float, ...]
     step: float
 
     def __call__(self, units: Float[Array, " d"], params: Params) -> Float[Array, ""]:
-        persistence, count = params["pricing_persistence"], len(self.anchors)
-        exposure = chain.bonds(persistence, self.step, jnp.array(self.anchors, float)).exposure
-        loading = exposure / np.array(self.anchors)[:, None]
-        in_chain = jnp.diag(persistence) + self.step * np.eye(count, k=1)
-        pricing = jnp.pad(
-            loading @ in_chain @ jnp.linalg.inv(loading), ((0, 0), (0, len(units) - count))
-        )
+        pricing = rotated_bonds(params, np.zeros(0))[1].pricing_step(params)[1]
+        count = len(pricing)
+        pricing = jnp.pad(pricing, ((0, 0), (0, len(units) - count)))
         apart = (params["transition"][:count] - pricing) * units[None] / self.step
         return self.strength**2 * (apart**2).sum() / 2

@@ -4,6 +4,7 @@ estimated_model         a model with parameter draws on a dataset: what everythi
 states                  the filtered, smoothed and predicted factors
 curves                  yields, forward rates, par yields and premia as functions of the factors
 inflation, deflation    the split of the breakeven rate, and the probability that prices fall
+volatility              the deviation of each date's shock to the yields
 moments, bands          the distribution of such a function, and its layout as a table
 history                 those tables on the dataset's own dates
 signals                 the observation equation of a model that is given by its matrices

@@ -117,6 +117,11 @@ def shadow_rate(model: Model, params: Params, maturities: Years, period: float) 
     return Linear(*model.pricing(params, np.array([period])))
 
 
+def trend(model: Any, params: Params, maturities: Years, period: float) -> Measurement:
+    """The level that the short rate reverts to."""
+    return model.short_rate_trend(params)
+
+
 @compiled(static_argnums=(0, 1, 3, 4), once=True)
 def for_each_draw(
     curve: Curve, model: Model, draws: Params, maturities: tuple[float, ...], period: float

@@ -86,6 +86,13 @@ class History(NamedTuple):
         frame.attrs["lower_bound"] = bound
         return frame
 
+    def trend(self) -> pd.DataFrame:
+        model = require_curve(self.estimated.model)
+        if not model.has_trend:
+            raise InputError(f"{model} has no trend. Use GaussianAffine(trend=True).")
+        measure = partial(_measurement, self.estimated, curves.trend, ())
+        return self._table(measure, pd.Index(["trend"], name="series"))
+
     def regime_probabilities(self) -> pd.DataFrame:
         model, shares = self.estimated.model, self.estimated.filtered_states(self.kind).shares
         if shares is None or shares.shape[2] < 2:

@@ -93,6 +93,8 @@ class Model(BaseModel, metaclass=ABCMeta):
     """How finely to step under the pricing measure, if `pricing_law` is not exact."""
     short_rate_bound: Any = None
     """The option that sets a lower bound, whose value is then the parameter `lower_bound`."""
+    has_trend: Any = False
+    """Whether the level that rates revert to drifts. Then `short_rate_trend` gives it."""
     positive_factors: Any = False
     """For each factor, or for all at once, whether it cannot be negative."""
 

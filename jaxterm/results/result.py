@@ -20,6 +20,7 @@ from jaxterm.analysis.forecasting.tables import Forecaster
 from jaxterm.analysis.forecasting.what_if import Deviations, Paths
 from jaxterm.analysis.history import History, loadings
 from jaxterm.analysis.pricing.contracts import Price, bond_option, rate_options
+from jaxterm.analysis.volatility import yield_volatility
 from jaxterm.data.arguments import Maturities, Maturity
 from jaxterm.data.bonds.block import Bonds
 from jaxterm.data.bonds.panel import BondPanel
@@ -396,6 +397,52 @@ class Result:
             InputError: If the model has no lower bound.
         """
         return History(self._estimated, kind, quantiles, parameter_uncertainty).shadow_rate()
+
+    def trend(
+        self,
+        kind: str = "smoothed",
+        quantiles: Quantiles | None = None,
+        *,
+        parameter_uncertainty: bool | None = None,
+    ) -> pd.DataFrame:
+        """Give the drifting level that the short rate reverts to, for a model with `trend=True`.
+
+        Args:
+            kind: `"smoothed"` uses all dates, `"filtered"` the dates so far, and `"predicted"` the
+                dates before.
+            quantiles: Levels such as `(0.05, 0.95)`. The columns then gain a first level that holds
+                `"mean"`, `"sd"`, `"5%"` and so on.
+            parameter_uncertainty: Whether the bands include it. By default only a posterior's do.
+
+        Returns:
+            Decimals per year, by date. Under a lower bound it is that of the shadow rate.
+
+        Raises:
+            InputError: If the model has no trend.
+        """
+        return History(self._estimated, kind, quantiles, parameter_uncertainty).trend()
+
+    def volatility(
+        self, maturities: Maturities | None = None, kind: str = "smoothed"
+    ) -> pd.DataFrame:
+        """Give the standard deviation of each date's shock to the fitted yields.
+
+        It varies with `volatility="moving"`, with regimes, near a lower bound, and with the level
+        of a square-root factor. In other models it is constant.
+
+        Args:
+            maturities: Years, or labels such as `"10Y"`. By default the panel's.
+            kind: `"smoothed"` uses all dates, `"filtered"` the dates so far, and `"predicted"` the
+                dates before.
+
+        Returns:
+            Decimals per root of a year, so 0.01 is 100 basis points over a year. There is a row
+            for each date and a column for each maturity.
+
+        Raises:
+            InputError: If the model has no yield curve.
+        """
+        return yield_volatility(self._estimated, maturities, kind)
 
     def regime_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:
         """Give the probability that each date's shock came from each component of its mixture.

@@ -10,6 +10,7 @@ from jax.scipy.special import log_ndtr, logsumexp, ndtr
 from jax.scipy.stats import norm
 from jaxtyping import Array, Float
 
+from jaxterm.analysis.scoring.crps import mixture_crps, sample_crps
 from jaxterm.analysis.scoring.predictive import laws_ahead, thinned
 from jaxterm.data.panel import YieldPanel
 from jaxterm.filters.components import Components
@@ -32,6 +33,7 @@ class Scores(NamedTuple):
     mean: Any
     log_density: Any
     probability: Any
+    crps: Any
 
 
 @compiled(static_argnums=(0, 4))
@@ -72,9 +74,9 @@ def _linear_scores(curve: Any, sd: Array, laws: Components, outcomes: Array) -> 
     means, weights = curve(mean), jnp.exp(log_weights)
     sds = jnp.sqrt(jnp.einsum("ni,kij,nj->kn", curve.loading, cov, curve.loading) + sd[None] ** 2)
     terms = log_weights[:, None] + norm.logpdf(outcomes[None], means, sds)
-    return Scores(
-        weights @ means, logsumexp(terms, 0), weights @ ndtr((outcomes[None] - means) / sds)
-    )
+    below = weights @ ndtr((outcomes[None] - means) / sds)
+    crps = jax.vmap(mixture_crps, (None, 1, 1, 0))(weights, means, sds, outcomes)
+    return Scores(weights @ means, logsumexp(terms, 0), below, crps)
 
 
 def _nonlinear_scores(curve: Measurement, sd: Array, laws: Components, outcomes: Array) -> Scores:
@@ -106,7 +108,12 @@ def _nonlinear_scores(curve: Measurement, sd: Array, laws: Components, outcomes:
 
     below = ndtr((outcomes[None, None] - values) / sd[None, None])
     densities = lax.map(log_density, jnp.arange(len(outcomes)))
-    return Scores(weights @ values.mean(1), densities, weights @ below.mean(1))
+    shares, flat = (
+        jnp.repeat(weights, values.shape[1]) / values.shape[1],
+        values.reshape(-1, len(sd)),
+    )
+    crps = jax.vmap(sample_crps, (None, 1, 0, 0))(shares, flat, sd, outcomes)
+    return Scores(weights @ values.mean(1), densities, weights @ below.mean(1), crps)
 
 
 def _along_line(values: Float[Array, " m"], sd: Array, outcome: Array) -> Float[Array, ""]:
@@ -146,4 +153,5 @@ def _drawn_scores(values: Float[Array, " paths"], sd: Array, outcome: Array) -> 
     # Where the law ends sharply, as at a floor, the noise makes the tail.
     beyond = (outcome != inside) & (excess.mean() > width)
     log_density = jnp.where(beyond, tail, kernel(outcome))
-    return Scores(mean, log_density, ndtr((outcome - values) / sd).mean())
+    crps = sample_crps(jnp.full(len(values), 1 / len(values)), values, sd, outcome)
+    return Scores(mean, log_density, ndtr((outcome - values) / sd).mean(), crps)

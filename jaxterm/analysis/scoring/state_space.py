@@ -11,6 +11,7 @@ from jax.scipy.stats import norm
 from jaxtyping import Float
 
 from jaxterm.analysis.forecasting.state_space import after
+from jaxterm.analysis.scoring.crps import mixture_crps
 from jaxterm.analysis.scoring.predictive import laws_ahead
 from jaxterm.analysis.scoring.scores import Scores
 from jaxterm.analysis.signals import signal_of
@@ -50,7 +51,9 @@ def state_space_scores(
         shares = (jnp.exp(log_weights)[:, None] * weights[None])[..., None]
         density = logsumexp(norm.logpdf(outcome[None, None], means, sds), (0, 1), shares)
         below = ndtr((outcome[None, None] - means) / sds)
-        return Scores((shares * means).sum((0, 1)), density, (shares * below).sum((0, 1)))
+        flat = (x.reshape(shares.size, -1) for x in (means, sds))
+        crps = jax.vmap(mixture_crps, (None, 1, 1, 0))(shares.ravel(), *flat, outcome)
+        return Scores((shares * means).sum((0, 1)), density, (shares * below).sum((0, 1)), crps)
 
     laws = laws_ahead(last, Dynamics(last, ssm.transition, ssm.shock), horizons)
     at_horizons = take((signal.offset, signal.loading, *noise), np.array(horizons) - 1)

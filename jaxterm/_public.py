@@ -47,6 +47,7 @@ from jaxterm.models.curve_model import Model
 from jaxterm.models.gaussian.model import GaussianAffine
 from jaxterm.models.mixture.model import MixtureAffine
 from jaxterm.models.nelson_siegel.afns import AFNS
+from jaxterm.models.nelson_siegel.diebold_li import DieboldLi
 from jaxterm.models.nelson_siegel.model import NelsonSiegel
 from jaxterm.models.particle_filter import particle_filter
 from jaxterm.models.state_space_model import StateSpaceModel
@@ -96,6 +97,7 @@ __all__ = [
     "Correlation",
     "Covariance",
     "Dataset",
+    "DieboldLi",
     "Diffuse",
     "Dirichlet",
     "Dynamics",

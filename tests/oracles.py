@@ -300,3 +300,9 @@ def in_many_digits(ssm, y):
                 deviance += variance.ln() + error**2 / variance
             covs.append(cov.astype(float))
     return -(float(deviance) + y.size * np.log(2 * np.pi)) / 2, np.array(covs)
+
+
+def crps_by_quadrature(cdf, outcome, reach):
+    """The integral that defines it, by the midpoint rule out to `reach` on each side."""
+    gaps = (np.arange(4000) + 0.5) * reach / 4000
+    return reach * np.mean(cdf(outcome - gaps) ** 2 + (1 - cdf(outcome + gaps)) ** 2)

@@ -16,6 +16,8 @@ from jaxterm.data.arguments import Maturities
 from jaxterm.data.maturities import as_maturities, label
 from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import InputError, announce
+from jaxterm.filters.gaussians import Gaussian
+from jaxterm.filters.state_space import Dynamics
 from jaxterm.models.curve_model import Model, require_curve
 from jaxterm.models.own_state_space import for_predictions
 from jaxterm.models.shared.periods import require_whole_periods
@@ -36,6 +38,8 @@ class EstimatedModel:
     sampled_paths: StateEstimates | None = None
     sampled_ends: StateEstimates | None = None
     """The factors that a sampler drew on the last date, for more draws than it kept paths of."""
+    sample: YieldPanel | None = None
+    """The data that the estimates rest on, for a model that forecasts by regressions on them."""
     _filtered: dict[str, StateEstimates] = field(default_factory=dict, init=False)
 
     @property
@@ -79,6 +83,14 @@ class EstimatedModel:
         model, warnings = self._for_predictions
         announce(warnings)
         return model
+
+    def direct_dynamics(self, steps: int) -> Dynamics | None:
+        """The factors' law on each of the next dates, if every horizon has its own regression."""
+        sample = self.panel if self.sample is None else self.sample
+        if (direct := self.model.direct_forecasts(sample, steps)) is None:
+            return None
+        last: Any = self.last_states()
+        return direct.dynamics(Gaussian(last.mean[0, -1], last.cov[0, -1]))
 
     def for_bands(self, parameter_uncertainty: bool | None) -> "EstimatedModel":
         """What a band comes from: this, unless the other kind of draws is asked for."""

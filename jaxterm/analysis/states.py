@@ -173,7 +173,9 @@ class _ByOwnFilter:
             "filtered": (*result.filtered, shares),
             "predicted": (*result.predicted, None if shares is None else _ahead(ssm, shares)),
         }
-        if "smoothed" in self.kinds:
+        if model.two_step:  # Later dates do not revise the factors.
+            laws["smoothed"] = laws["filtered"]
+        elif "smoothed" in self.kinds:
             carried = max(self.components, component_count(ssm))
             smoothed, shares = smoothed_laws(ssm, panel.observations, carried)
             laws["smoothed"] = (*smoothed, shares)

@@ -6,7 +6,7 @@ class a model is.
 
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +24,7 @@ from jaxterm.filters.checks import require_finite
 from jaxterm.filters.recursion import FilterResult
 from jaxterm.filters.state_space import Dynamics, StateSpace
 from jaxterm.models.advice import Advice
+from jaxterm.models.direct_forecasts import DirectForecasts
 from jaxterm.models.identity import snapshot
 from jaxterm.models.law_of_motion import LawOfMotion
 from jaxterm.models.shared.units import Unit
@@ -40,6 +41,15 @@ for _kind in (Dataset, YieldPanel, BondPanel, Series):
     jax.tree_util.register_pytree_node(_kind, _kind.flatten, _kind.unflatten)
 
 
+class LeastSquares(NamedTuple):
+    """Estimates in closed form, and their standard errors if the model's distribution is right."""
+
+    params: Params
+    errors: Params
+    influences: Params
+    """Each date's part in the estimates' errors, along a last axis."""
+
+
 class BaseModel(Advice):
     """The declarations are class attributes, or properties where they depend on an option."""
 
@@ -49,6 +59,8 @@ class BaseModel(Advice):
     max_components: int | None = None
     quasi_likelihood: ClassVar[bool] = False
     """Whether `filter` gives a quasi-likelihood, which calls for sandwich errors."""
+    two_step: ClassVar[bool] = False
+    """Whether each date's factors are read off its data, and `least_squares` then estimates it."""
     describes_rates: ClassVar[bool] = True
     """Whether its data are rates in decimals. If not, `state_space` gives all its results."""
     has_curve: ClassVar[bool] = False
@@ -192,6 +204,14 @@ class BaseModel(Advice):
     def law_of_motion(self, params: Params) -> LawOfMotion:
         """How the factors move. By default `dynamics` say it all."""
         return LawOfMotion(self, params)
+
+    def least_squares(self, panel: YieldPanel) -> LeastSquares:
+        """The estimates of a model that declares `two_step`."""
+        raise NotImplementedError
+
+    def direct_forecasts(self, sample: YieldPanel, steps: int) -> DirectForecasts | None:
+        """A regression on `sample` for each date ahead, or None if forecasts repeat `dynamics`."""
+        return None
 
     def prepare(self, data: Any) -> YieldPanel:
         """The dataset that the user's data stand for. It refuses a block it cannot measure."""

@@ -18,6 +18,7 @@ from jaxterm.parameters.labels import entry_draws, entry_labels
 from jaxterm.parameters.space import Space
 from jaxterm.report import inflation, state_space
 from jaxterm.report.bonds import draw_bonds
+from jaxterm.report.calibration import calibration
 from jaxterm.report.figures import (
     BAND,
     BLUE,
@@ -29,6 +30,7 @@ from jaxterm.report.figures import (
     panels,
     titled,
 )
+from jaxterm.results.backtest import Backtest
 from jaxterm.results.posterior import Posterior
 from jaxterm.results.result import Result
 
@@ -41,16 +43,23 @@ _ABOUT = np.linspace(0.5, 1.5, _FINE)
 
 
 def plot(
-    result: Result, kind: str = "fit", maturities: Maturities | None = None, steps: int = 12
+    result: Result | Backtest,
+    kind: str = "fit",
+    maturities: Maturities | None = None,
+    steps: int = 12,
 ) -> "Figure":
-    """Draw a fit or a posterior, with rates in percent and errors in basis points.
+    """Draw a fit, a posterior or a backtest, with rates in percent and errors in basis points.
 
     A `StateSpaceModel` is drawn in its data's units. Its kinds are `"fit"`, `"states"`,
     `"residuals"`, `"forecast"`, `"regimes"` and `"traces"`, and `maturities` takes the names of its
     series.
 
+    A backtest has one kind, `"calibration"`, which it also gets by default. For each horizon it
+    shows where the outcomes fell in the model's predictive laws and in the adaptive walk's, over
+    all its maturities or those given. Forecasts that are calibrated give a flat histogram.
+
     Args:
-        result: A result of `jt.fit` or `jt.sample`.
+        result: A result of `jt.fit`, `jt.sample` or `jt.backtest`.
         kind: `"fit"`, `"curve"`, `"factors"`, `"loadings"`, `"residuals"`, `"forecast"`,
             `"term-premium"`, `"shadow-rate"`, `"regimes"`, `"macro"`, `"bonds"`, `"breakeven"` or
             `"inflation"`. A posterior also has `"traces"`, `"outlier-weights"` and `"jumps"`.
@@ -67,9 +76,12 @@ def plot(
         >>> panel = jt.example_yields().select(start="1985", maturities=["3M", 1, 5, 10])
         >>> jt.plot(jt.fit(jt.Vasicek(1), panel, starts=1), "curve").savefig("curve.png")
     """
+    if isinstance(result, Backtest):
+        require_choice("kind", "calibration" if kind == "fit" else kind, ["calibration"])
+        return calibration(result, maturities)
     if not isinstance(result, Result):
         raise InputError(
-            f"plot takes a result of jt.fit or jt.sample, got {type(result).__name__}."
+            f"plot takes a result of jt.fit, jt.sample or jt.backtest, got {type(result).__name__}."
         )
     require_choice("kind", kind, plots := plots_of(result))
     if not result.model.describes_rates:

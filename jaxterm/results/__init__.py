@@ -5,6 +5,7 @@ fit, posterior      maximum likelihood and Bayesian inference
 backtest, acm       out-of-sample forecasts, and the ACM regressions
 comparison, likelihood_ratio      choosing between models
 bootstrap           refits of simulated data
+two_step            estimates by least squares, for a model that declares them
 targets             from a model and a dataset to what an estimator works on
 loading, saving/    the saved formats
 """

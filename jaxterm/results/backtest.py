@@ -4,6 +4,7 @@ Each window is the whole panel with the other dates blanked, so windows share co
 """
 
 import itertools
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
@@ -13,14 +14,13 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from jaxterm.analysis.scoring.diebold_mariano import diebold_mariano
-from jaxterm.analysis.scoring.random_walk import random_walk_scores
+from jaxterm.analysis.scoring import summary
+from jaxterm.analysis.scoring.random_walk import adaptive_walk_scores, random_walk_scores, walk_step
 from jaxterm.analysis.scoring.scores import model_scores
 from jaxterm.analysis.scoring.state_space import state_space_scores
 from jaxterm.data.arguments import Date
 from jaxterm.data.display import Table, as_html
 from jaxterm.data.panel import YieldPanel
-from jaxterm.data.units import BASIS_POINT
 from jaxterm.errors import MOST_REPEATS, InputError, announce, require_count
 from jaxterm.inference.optimiser.maximum import UNGUARDED, Maximum, find_maximum, starting_points
 from jaxterm.inference.target import Target
@@ -36,19 +36,20 @@ from jaxterm.parameters.declaration import Params
 from jaxterm.results.saving import json_file
 from jaxterm.results.saving.header import header
 from jaxterm.results.targets import guesses, model_target, require_estimable, with_padding
+from jaxterm.results.two_step import two_step_estimates
 
 _MOST_HORIZONS = 10**4
 _OFF_PLACE = 0.25
 """In periods. A holiday moves a date by less."""
 _SHOWN = {
     "rmse_bp": ("RMSE in bp", "model"),
-    "random_walk_rmse_bp": ("RMSE in bp", "walk"),
+    "benchmark_rmse_bp": ("RMSE in bp", "walk"),
     "rmse_p_value": ("RMSE in bp", "p"),
     "log_score": ("log score", "model"),
-    "random_walk_log_score": ("log score", "walk"),
+    "benchmark_log_score": ("log score", "walk"),
     "log_score_p_value": ("log score", "p"),
     "coverage": ("in 90% band", "model"),
-    "random_walk_coverage": ("in 90% band", "walk"),
+    "benchmark_coverage": ("in 90% band", "walk"),
     "forecasts": ("forecasts", ""),
 }
 
@@ -61,7 +62,8 @@ class Backtest:
     Attributes:
         model: The model.
         forecasts: A row for each origin, horizon and maturity: the `observed` yield, the model's
-            `forecast` and the `random_walk`'s in decimals per year, and their scores.
+            `forecast` and the `random_walk`'s in decimals per year, and their scores. The
+            scores of the adaptive walk, which has the same forecast, start with `adaptive_walk_`.
         refits: A row for each origin: the estimates, and whether the search converged.
         warnings: Reasons to distrust the result.
     """
@@ -90,15 +92,21 @@ class Backtest:
         """
         json_file.write(path, header("backtest", self.model), self, self._SAVED)
 
-    def summary(self, band: float = 0.9) -> pd.DataFrame:
-        """The accuracy of the model's forecasts and the random walk's, and tests of the difference.
+    def summary(self, band: float = 0.9, against: "str | Backtest | None" = None) -> pd.DataFrame:
+        """The accuracy of the model's forecasts and a rival's, and tests of the difference.
 
         Args:
             band: The probability of the central band whose coverage is counted.
+            against: The rival, whose columns then start with `benchmark_`. `"adaptive-walk"` is a
+                random walk with heavy tails, whose variance follows recent changes, and
+                `"random-walk"` has one variance for all time. Another backtest is compared on the
+                origins, horizons and maturities that both have. By default the rival is the random
+                walk, and its columns start with `random_walk_`.
 
         Returns:
-            A row for each horizon and maturity. `rmse_bp` is in basis points, and for a
-            `StateSpaceModel` it is `rmse`, in the data's units. `log_score` is the
+            A row for each horizon and maturity. `rmse_bp` and `crps_bp`, the continuous ranked
+            probability score, are in basis points, and lower is better. For a `StateSpaceModel`
+            they are `rmse` and `crps`, in the data's units. `log_score` is the
             mean log-density of the decimal yield, and higher is better. `coverage` is the share of
             outcomes in the band. Each `_dm` is a Diebold-Mariano statistic, positive if the model
             is better, and `_p_value` is two-sided. Judge by the p-value, as the statistic's law has
@@ -106,33 +114,25 @@ class Backtest:
             5 times as many as overlap.
 
         Raises:
-            InputError: If `band` does not lie between 0 and 1.
+            InputError: If `band` does not lie between 0 and 1, the rival is unknown, or two
+                backtests have no forecast in common or different outcomes.
         """
         if isinstance(band, bool) or not isinstance(band, Real) or not 0 < float(band) < 1:
             raise InputError(f"band must lie between 0 and 1, such as 0.9, got {band!r}.")
-        rows = self.forecasts.dropna(subset=["observed", "random_walk"])
-        errors = rows[["forecast", "random_walk"]].sub(rows["observed"], axis=0)
-        rmse, by = "rmse", rows.index.names[1:]
-        if self.model.describes_rates:
-            errors, rmse = errors / BASIS_POINT, "rmse_bp"
-        table = np.sqrt((errors**2).groupby(by, sort=False).mean())
-        table.columns = [rmse, f"random_walk_{rmse}"]
-        scores = rows[["log_score", "random_walk_log_score"]].groupby(by, sort=False)
-        table = table.join(scores.mean()).assign(forecasts=scores.size())
-        for prefix in ("", "random_walk_"):
-            apart = (rows[f"{prefix}probability"].dropna() - 0.5).abs()
-            table[f"{prefix}coverage"] = (apart <= band / 2).groupby(by, sort=False).mean()
-        gains = {
-            "rmse": errors["random_walk"] ** 2 - errors["forecast"] ** 2,
-            "log_score": rows["log_score"] - rows["random_walk_log_score"],
-        }
-        for name, gain in gains.items():
-            tests = [
-                diebold_mariano(cell.to_numpy(), -(-horizon // self._every))
-                for (horizon, _), cell in gain.groupby(by, sort=False)
-            ]
-            table[[f"{name}_dm", f"{name}_p_value"]] = np.reshape(tests, (-1, 2))
-        return table
+        ours, every = summary.scores_of(self.forecasts), self._every
+        if isinstance(against, Backtest):
+            ours, theirs = summary.in_common(ours, summary.scores_of(against.forecasts))
+            every = math.lcm(every, against._every)
+        elif against is None or (isinstance(against, str) and against in summary.WALKS):
+            theirs = summary.scores_of(self.forecasts, against or "random-walk")
+        else:
+            got = repr(against) if isinstance(against, str) else f"a {type(against).__name__}"
+            raise InputError(
+                "against must be 'adaptive-walk', 'random-walk' or a result of jt.backtest, got "
+                f"{got}."
+            )
+        prefix = "random_walk_" if against is None else "benchmark_"
+        return summary.score_table(ours, theirs, prefix, band, every, self.model.describes_rates)
 
     def __repr__(self) -> str:
         warnings = (f"Warning: {warning}" for warning in self.warnings)
@@ -146,7 +146,8 @@ class Backtest:
         return f"{self.model}, refitted at {len(self.refits)} origins from {first} to {last}"
 
     def _scores(self) -> Table:
-        key = "walk is the random walk, and p the Diebold-Mariano p-value of the difference."
+        walk = "adaptive" if summary.has_adaptive_walk(self.forecasts) else "random"
+        key = f"walk is the {walk} walk, and p the Diebold-Mariano p-value of the difference."
         shown, style = _SHOWN, ".2f"
         if not self.model.describes_rates:
             shown = {
@@ -154,7 +155,8 @@ class Backtest:
             }
             style = ".3g"
         columns = pd.MultiIndex.from_tuples(shown.values())
-        return Table(key, self.summary()[list(shown)].set_axis(columns, axis=1), style)
+        table = self.summary(against=f"{walk}-walk")
+        return Table(key, table[list(shown)].set_axis(columns, axis=1), style)
 
 
 def backtest(
@@ -282,6 +284,8 @@ def _origins(
 def _refit(model: Model, target: Target, last: Params | None, starts: int) -> Maximum:
     """From the last estimates, or afresh if there are none or that ends badly."""
     require_estimable(model, target)
+    if model.two_step:
+        return two_step_estimates(model, target)
     longer, plan = with_padding(model, target), (False, model.canonical)
     found = [find_maximum(longer, [target.space.unconstrain(last)], 1, *plan)] if last else []
     if not (found and found[0].converged and _inside(found[0])):
@@ -306,18 +310,14 @@ def _scored(
     within, rows = rows < _scored_dates(panel), np.minimum(rows, len(panel) - 1)
     outcomes = panel.values[rows]
     origin = np.searchsorted(known.calendar.days, panel.calendar.days[seen.stop - 1]).item()
-    scores = model_scores if model.describes_rates else state_space_scores
-    ours = scores(model, params, padded(model, known), origin, horizons, outcomes)
+    asked = (model, params, padded(model, known), origin, horizons, outcomes)
+    if model.describes_rates:
+        ours = model_scores(*asked, model.direct_forecasts(known, max(horizons)))
+    else:
+        ours = state_space_scores(*asked)
     walk = random_walk_scores(panel.values[seen], horizons, outcomes)
-    columns = {
-        "observed": outcomes,
-        "forecast": ours.mean,
-        "random_walk": walk.mean,
-        "log_score": ours.log_density,
-        "random_walk_log_score": walk.log_density,
-        "probability": ours.probability,
-        "random_walk_probability": walk.probability,
-    }
+    adaptive = adaptive_walk_scores(panel.values[seen], horizons, outcomes, walk_step(panel))
+    columns = summary.score_columns(outcomes, ours, walk, adaptive)
     index = pd.MultiIndex.from_product(
         [np.array(horizons)[within], panel.labels],
         names=["horizon", "maturity" if model.describes_rates else "series"],

@@ -48,9 +48,11 @@ from jaxterm.results.targets import (
     model_cautions,
     model_target,
     require_estimable,
+    require_likelihood_estimator,
     screened_starts,
     with_padding,
 )
+from jaxterm.results.two_step import two_step_estimates
 
 _MOST_REPLICATIONS = 10**7
 
@@ -236,6 +238,7 @@ class Fit(Maximum, Result):
         kind = "Quasi-log-likelihood" if self.model.quasi_likelihood else "Log-likelihood"
         scores = f"{kind} {self.log_likelihood:.3f}", f"AIC {self.aic:.2f}", f"BIC {self.bic:.2f}"
         status = "converged" if self.converged else "NOT converged"
+        status = "by least squares in two steps" if self.model.two_step else status
         errors = "sandwich, as a quasi-likelihood needs" if self._robust else "Hessian"
         facts = [gap.join([*scores, f"{self.parameter_count} parameters", status])]
         if self._estimated_until:
@@ -245,7 +248,14 @@ class Fit(Maximum, Result):
     @cached_property
     def _estimated(self) -> EstimatedModel:
         draws = {name: value[None] for name, value in self.params.items()}
-        return EstimatedModel(self.model, self.panel, draws, self._other_draws)
+        sample = self._sample if self.model.two_step else None
+        return EstimatedModel(self.model, self.panel, draws, self._other_draws, sample=sample)
+
+    @property
+    def _sample(self) -> YieldPanel:
+        """The data that the estimates rest on."""
+        until = self._estimated_until
+        return self.panel if until is None else self.panel.select(end=until.removeprefix("row "))
 
     def _other_draws(self) -> Params:
         return self._plausible_draws
@@ -253,7 +263,7 @@ class Fit(Maximum, Result):
     @cached_property
     def _plausible_draws(self) -> Params:
         """Points of the estimate's normal law, for bands that include the parameters."""
-        if not self.parameter_count:
+        if not self.parameter_count or self.model.two_step:
             return self._estimated.draws
         target, z, basis = self._search_state
         return plausible_parameters(with_padding(self.model, target), z, basis, self._robust)
@@ -268,9 +278,8 @@ class Fit(Maximum, Result):
 
     @cached_property
     def _search_state(self) -> tuple[Target, np.ndarray, np.ndarray]:
-        until = self._estimated_until
-        panel = self.panel if until is None else self.panel.select(end=until.removeprefix("row "))
-        target = model_target(self.model, panel, self.fixed)
+        require_likelihood_estimator(self.model, "estimator() or bootstrap()")
+        target = model_target(self.model, self._sample, self.fixed)
         require_free(target.space)
         z = target.space.unconstrain(self.params)
         longer = with_padding(self.model, target)
@@ -294,7 +303,8 @@ def fit(
     """Estimate a model by maximum likelihood.
 
     The model proposes its own starting values. A result that cannot be trusted gives a
-    `jt.ResultWarning`, and keeps it in its `warnings`.
+    `jt.ResultWarning`, and keeps it in its `warnings`. `jt.DieboldLi()` is estimated by least
+    squares, and takes no `start` or `fixed`.
 
     Args:
         model: A model such as `jt.GaussianAffine()`, `jt.AFNS()`, `jt.Vasicek(2)`, `jt.CIR()`,
@@ -335,13 +345,12 @@ def _fit(model: Any, panel: Any, start: Params | None, fixed: Params | None, sta
     target = model_target(model, panel, fixed)
     panel = target.data
     require_estimable(model, target)
-    points = starting_points(target.space, guesses(model, target), start)
-    if starts is _USUAL_STARTS and model.has_one_maximum(panel):
-        starts = 1 if start is None else 2
-    if start is None:
-        points, starts = screened_starts(model, target, points, starts)
-    target = with_padding(model, target)
-    maximum = find_maximum(target, points, starts, model.quasi_likelihood, model.canonical)
+    if start is not None:
+        require_likelihood_estimator(model, "search to start")
+    if model.two_step:
+        maximum = two_step_estimates(model, target)
+    else:
+        maximum = _searched(model, target, start, starts)
     parts: dict[str, Any] = {field.name: getattr(maximum, field.name) for field in fields(maximum)}
     curved = target.space.size and not model.linear_curve
     cautions = (
@@ -357,6 +366,16 @@ def _fit(model: Any, panel: Any, start: Params | None, fixed: Params | None, sta
     held = {name: np.array(masked_as_nan(value), float) for name, value in (fixed or {}).items()}
     parts["warnings"] = cautions
     return Fit(**parts, model=model, panel=panel, fixed=held)
+
+
+def _searched(model: Model, target: Target, start: Params | None, starts: int) -> Maximum:
+    points = starting_points(target.space, guesses(model, target), start)
+    if starts is _USUAL_STARTS and model.has_one_maximum(target.data):
+        starts = 1 if start is None else 2
+    if start is None:
+        points, starts = screened_starts(model, target, points, starts)
+    target = with_padding(model, target)
+    return find_maximum(target, points, starts, model.quasi_likelihood, model.canonical)
 
 
 def _refit(target: Target, z: Array, basis: Array, panel: YieldPanel) -> Estimate:

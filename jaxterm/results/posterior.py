@@ -54,6 +54,7 @@ from jaxterm.results.targets import (
     guesses,
     model_cautions,
     model_target,
+    require_likelihood_estimator,
     too_few_data,
     with_padding,
 )
@@ -385,6 +386,7 @@ def sample(
     draws = most_draws(draws, chains, ess)
     model = snapshot(model)
     target, key = model_target(model, panel, fixed, priors), as_key(key)
+    require_likelihood_estimator(model, "posterior to sample")
     panel, samplers = target.data, usable_samplers(model, target.data)
     method = next(iter(samplers), "nuts") if method is None else method
     require_choice(f"method for {type(model).__name__}", method, [*samplers, "nuts"])

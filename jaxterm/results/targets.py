@@ -115,6 +115,16 @@ def require_estimable(model: Model, target: Target) -> None:
         model.check(target.data)
 
 
+def require_likelihood_estimator(model: Model, asked: str) -> None:
+    """Refuse what needs the likelihood's search or its posterior, if the model has neither."""
+    if model.two_step:
+        raise InputError(
+            f"{type(model).__name__} is estimated by least squares in two steps, so it has no "
+            f"{asked}. Use jt.fit or jt.backtest as they are, or a model that is estimated by its "
+            "likelihood, such as NelsonSiegel."
+        )
+
+
 def model_cautions(model: Model, params: Params, panel: YieldPanel) -> list[str]:
     """What any estimate warns of, whichever way it was made."""
     return [*model.reach_cautions(params, panel), *for_predictions(model, params, panel)[1]]

@@ -1,6 +1,7 @@
 """Log scores and bands against each model's exact predictive law."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from scipy.special import logsumexp
 
 import jaxterm as jt
 from tests.cases import AFFINE, CASES, MATURITIES, REGIMES
+from tests.oracles import crps_by_quadrature
 
 
 def scored(model, params, horizons, moves):
@@ -32,6 +34,15 @@ def histories(model, params, result, horizon):
     return np.log(first * switching[chosen[:-1], chosen[1:]].prod(0)), mean, cov
 
 
+def check_crps(rows, weights, means, sds, tolerance):
+    """For a sum of normal laws, whose distribution function is interpolated from a grid."""
+    for i, (outcome, found) in enumerate(rows[["observed", "crps"]].to_numpy()):
+        grid = weights @ means[:, i] + 0.4 * np.linspace(-1, 1, 301) ** 3
+        below = stats.norm.cdf(grid[:, None], means[:, i], np.broadcast_to(sds, means.shape)[:, i])
+        exact = crps_by_quadrature(partial(np.interp, xp=grid, fp=below @ weights), outcome, 0.4)
+        assert found == pytest.approx(exact, rel=tolerance)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(("horizon", "tolerance"), [(5, 1e-8), (14, 0.03)])
 def test_a_switching_model_is_scored_over_all_histories(horizon, tolerance):
@@ -45,6 +56,7 @@ def test_a_switching_model_is_scored_over_all_histories(horizon, tolerance):
     np.testing.assert_allclose(
         rows["probability"], np.exp(logs) @ laws.cdf(rows["observed"]), atol=tolerance / 10
     )
+    check_crps(rows, np.exp(logs), laws.mean(), laws.std(), 0.01)
 
 
 @pytest.mark.slow
@@ -62,6 +74,7 @@ def test_a_bounded_switching_model_is_scored_as_a_million_draws_are():
     )
     np.testing.assert_allclose(rows["probability"], laws.cdf(rows["observed"]).mean(0), atol=0.005)
     np.testing.assert_allclose(rows["forecast"], values.mean(0), atol=5e-5)
+    check_crps(rows, np.full(20_000, 1 / 20_000), values[::50], params["noise_sd"], 0.04)
 
 
 @pytest.mark.slow
@@ -77,3 +90,4 @@ def test_cir_is_scored_by_its_skewed_law_and_not_by_its_filters():
         rows["log_score"], np.log(masses @ laws.pdf(rows["observed"])), atol=0.15
     )
     np.testing.assert_allclose(rows["probability"], masses @ laws.cdf(rows["observed"]), atol=0.015)
+    check_crps(rows, masses.reshape(-1, 10).sum(1), laws.mean()[5::10], 5e-4, 0.03)

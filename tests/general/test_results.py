@@ -12,6 +12,7 @@ from scipy import stats
 
 import jaxterm as jt
 from tests.general.models import LocalLevel, SwitchingLevel, level
+from tests.oracles import crps_by_quadrature
 
 RATES = re.compile(r"yield|percent|basis point|\bbp\b|maturit|per year", re.IGNORECASE)
 HELD = {"noise_var": 1.0, "level_var": 0.5}
@@ -119,6 +120,8 @@ def test_a_backtest_scores_the_forecasts_that_the_past_gives(fit, tmp_path):
     mean, sd = forecast["mean"].flow, forecast["sd"].flow
     assert_allclose(row.forecast, mean, rtol=1e-5)
     assert_allclose(row.log_score, stats.norm.logpdf(y.flow[1996], mean, sd), rtol=1e-4)
+    exact = crps_by_quadrature(stats.norm(mean, sd).cdf, y.flow[1996], 20 * sd)
+    assert_allclose(row.crps, exact, rtol=1e-4)
     assert not RATES.findall(str(test))
     test.save(tmp_path / "backtest.json")
     pd.testing.assert_frame_equal(

@@ -5,14 +5,18 @@ The adaptive walk's is Student's with 5 degrees of freedom, and its variance fol
 
     ratio = (exponential average of squared one-period changes) / (their plain average)
     variance = v_h (1 + (ratio - 1) mean(fade^k)),        k = 0, ..., h - 1
+
+If the last values are missing, its `h` counts from the last one seen.
 """
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Float, Int
 from scipy.special import beta, ndtr, stdtr
 
 from jaxterm.analysis.scoring.crps import normal_crps, student_crps
 from jaxterm.analysis.scoring.scores import Scores
+from jaxterm.data.calendar import Calendar, RowCalendar
+from jaxterm.data.dataset import Dataset
 
 _MEMORY, _FADE = 0.9, 0.95
 """What a month leaves of a squared change's weight, and of the ratio's distance from one."""
@@ -40,9 +44,11 @@ def adaptive_walk_scores(
 ) -> Scores:
     """The last yield seen, and a heavy-tailed law as wide as recent changes. `step` is in years."""
     last, months = _last_seen(past), 12 * step
-    fade = np.array([np.mean(_FADE ** (months * np.arange(h))) for h in horizons])
-    ratio = 1 + np.outer(fade, _variance_ratio(past, _MEMORY**months) - 1)
-    scale = np.sqrt(_mean_squared_changes(past, horizons) * ratio * (_DEGREES - 2) / _DEGREES)
+    ahead = np.add.outer(horizons, _ages(past))
+    plain = [_mean_squared_changes(past[:, [i]], tuple(h)) for i, h in enumerate(ahead.T)]
+    fade = (1 - _FADE ** (months * ahead)) / (ahead * (1 - _FADE**months))
+    ratio = 1 + fade * (_variance_ratio(past, _MEMORY**months) - 1)
+    scale = np.sqrt(np.hstack(plain) * ratio * (_DEGREES - 2) / _DEGREES)
     errors = (outcomes - last) / scale
     log_density = -(_DEGREES + 1) / 2 * np.log1p(errors**2 / _DEGREES)
     log_density -= np.log(scale * np.sqrt(_DEGREES) * beta(0.5, _DEGREES / 2))
@@ -50,8 +56,21 @@ def adaptive_walk_scores(
     return Scores(np.broadcast_to(last, outcomes.shape), log_density, stdtr(_DEGREES, errors), crps)
 
 
+def walk_step(data: Dataset) -> float:
+    """The years from one row to the next. Rows that are not dated by days count as months."""
+    calendar = data.calendar
+    if isinstance(calendar, RowCalendar) and not calendar.dated:
+        return 1 / 12
+    return Calendar(calendar.days, calendar.frequency).period
+
+
+def _ages(past: Float[np.ndarray, "T n"]) -> Int[np.ndarray, " n"]:
+    """The number of dates since each series was last seen."""
+    return np.isnan(past[::-1]).argmin(0)
+
+
 def _last_seen(past: Float[np.ndarray, "T n"]) -> Float[np.ndarray, " n"]:
-    return past[len(past) - 1 - np.isnan(past[::-1]).argmin(0), np.arange(past.shape[1])]
+    return past[len(past) - 1 - _ages(past), np.arange(past.shape[1])]
 
 
 def _mean_squared_changes(

@@ -16,6 +16,7 @@ from jaxterm.data.panel import YieldPanel
 from jaxterm.filters.components import Components
 from jaxterm.filters.simulation import draw
 from jaxterm.models.curve_model import Model
+from jaxterm.models.direct_forecasts import DirectForecasts
 from jaxterm.models.measurement import Linear, Measurement
 from jaxterm.numerics.compilation import compiled
 from jaxterm.numerics.cubature import normal_points
@@ -44,6 +45,7 @@ def model_scores(
     origin: int,
     horizons: tuple[int, ...],
     outcomes: Float[np.ndarray, "h n"],
+    direct: DirectForecasts | None = None,
 ) -> Scores:
     result = model.filter(params, known)
     start, shares = jax.tree.map(
@@ -55,7 +57,8 @@ def model_scores(
     sd = model.measurement_error(params, known).sd
     if motion.is_linear:
         score = _linear_scores if isinstance(curve, Linear) else _nonlinear_scores
-        laws = laws_ahead(start, motion.over(step), horizons)
+        ahead = motion.over(step) if direct is None else direct.dynamics(start)
+        laws = laws_ahead(start, ahead, horizons)
         return lax.map(lambda x: score(curve, sd, *x), (laws, outcomes))
 
     def path(key: Array) -> Array:

@@ -51,8 +51,8 @@ def state_space_scores(
         shares = (jnp.exp(log_weights)[:, None] * weights[None])[..., None]
         density = logsumexp(norm.logpdf(outcome[None, None], means, sds), (0, 1), shares)
         below = ndtr((outcome[None, None] - means) / sds)
-        flat = (x.reshape(shares.size, -1) for x in (means, sds))
-        crps = jax.vmap(mixture_crps, (None, 1, 1, 0))(shares.ravel(), *flat, outcome)
+        centres, widths = (x.reshape(shares.size, -1) for x in (means, sds))
+        crps = jax.vmap(mixture_crps, (None, 1, 1, 0))(shares.ravel(), centres, widths, outcome)
         return Scores((shares * means).sum((0, 1)), density, (shares * below).sum((0, 1)), crps)
 
     laws = laws_ahead(last, Dynamics(last, ssm.transition, ssm.shock), horizons)

@@ -55,6 +55,7 @@ nav:
       - inflation.md
       - what-if.md
       - prices.md
+      - risk.md
       - forecasting.md
   - Methods and evidence:
       - filters.md

@@ -14,6 +14,7 @@ marginal_likelihood, pointwise_likelihood      what compares posteriors
 
 forecasting/   forecasts, scenarios, what-ifs and impulse responses
 pricing/       options and risk-neutral scenarios
+risk/          a portfolio's value at risk, and its backtest
 scoring/       how good past forecasts were
 acm/           the regressions of Adrian, Crump and Moench
 """

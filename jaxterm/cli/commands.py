@@ -8,6 +8,7 @@ import typer
 
 import jaxterm as jt
 from jaxterm.cli.options import (
+    Anchored,
     At,
     Data,
     Of,
@@ -193,6 +194,7 @@ def forecast(
     at: At = None,
     quantiles: Annotated[str, flag("The quantiles to give.", "LIST")] = "0.05,0.5,0.95",
     of: Of = "yields",
+    anchored: Anchored = False,
     parameter_uncertainty: Uncertain = False,
     seed: Seed = 0,
     report: Report = None,
@@ -207,7 +209,7 @@ def forecast(
         require_choice("--of", of, _QUANTITIES)
         levels, result = inputs.numbers("--quantiles", quantiles, float), results.result(data, spec)
         asked = results.conditions(what_if, result)
-        asked["parameter_uncertainty"] = parameter_uncertainty or None
+        asked |= {"anchored": anchored, "parameter_uncertainty": parameter_uncertainty or None}
         fan = result.forecast(steps, inputs.items(at), levels, of=of, key=seed, **asked)
         printer.banded(fan, percent=of != "macro")
         printer.report(result)
@@ -215,7 +217,7 @@ def forecast(
 
 @_command(
     "simulate fit.json --steps 120 --paths 1000 --seed 1 --output scenarios.csv",
-    "simulate fit.json --paths 1000 --measure pricing --output risk_neutral.csv",
+    "simulate fit.json --paths 1000 --measure pricing --anchored --output risk_neutral.csv",
 )
 def simulate(
     data: Data,
@@ -228,6 +230,7 @@ def simulate(
     measure: Annotated[
         str, flag("physical, or pricing for risk-neutral paths with discount factors.", "NAME")
     ] = "physical",
+    anchored: Anchored = False,
     parameter_uncertainty: Uncertain = False,
     seed: Seed = 0,
 ) -> None:
@@ -239,7 +242,7 @@ def simulate(
         formats.require_room(out.output, steps * paths)
         asked = results.conditions(what_if, result := results.result(data, spec))
         asked |= {"measure": measure, "noise": measure == "physical"}
-        asked["parameter_uncertainty"] = parameter_uncertainty or None
+        asked |= {"anchored": anchored, "parameter_uncertainty": parameter_uncertainty or None}
         drawn = result.scenarios(seed, paths, steps, inputs.items(at), **asked)
         printer.rates(drawn if paths > 1 else drawn.droplevel("path"), as_csv=True)
 
@@ -271,7 +274,14 @@ def responses(
     "price fit.json --cap 5Y --strike 4.5",
     "price fit.json --put 10Y --expiry 1Y --strike 70",
 )
-def price(data: Data, spec: Specification, out: Output, terms: Terms, seed: Seed = 0) -> None:
+def price(
+    data: Data,
+    spec: Specification,
+    out: Output,
+    terms: Terms,
+    anchored: Anchored = False,
+    seed: Seed = 0,
+) -> None:
     """Give the model's price of a cap, a floor or a bond option, in percent of face value.
 
     It is not calibrated to options. --output writes a table.
@@ -279,12 +289,53 @@ def price(data: Data, spec: Specification, out: Output, terms: Terms, seed: Seed
     from jaxterm.cli import inputs, outputs, results
 
     with outputs.Printer(out, data, also_read=spec.files) as printer:
-        value = results.pricer(terms, seed)
+        value = results.pricer(terms, seed, anchored)
         printer.rates(value(results.result(data, spec)), digits=5)
         inputs.tell("This is a model price, not calibrated to options.")
 
 
-@_command("backtest yields.csv --model nelson-siegel --first 1993 --horizons 1,6,12")
+@_command(
+    "risk holdings.csv fit.json --steps 12 --level 0.975",
+    "risk holdings.xlsx yields.csv --model afns --output risk.xlsx",
+)
+def risk(
+    holdings: Annotated[
+        Path,
+        typer.Argument(
+            metavar="HOLDINGS",
+            help="A table with the columns face value and maturity (years, a label or a date), "
+            "and optionally name, coupon (in percent) and convention.",
+        ),
+    ],
+    data: Data,
+    spec: Specification,
+    out: Output,
+    steps: Annotated[int, flag("The horizon, in dates of the yields.", "N")] = 1,
+    level: Annotated[float, flag("The probability of a smaller loss.", "X")] = 0.99,
+    paths: Annotated[int, flag("The number of simulated curves.", "N")] = 10_000,
+    at: Annotated[str | None, flag("The key rates. Default: the fitted ones.", "LIST")] = None,
+    parameter_uncertainty: Uncertain = False,
+    seed: Seed = 0,
+) -> None:
+    """Give a portfolio's value, value at risk, expected shortfall and key-rate durations.
+
+    --output writes a table with each holding's share, and the total in its last row.
+    """
+    from jaxterm.cli import outputs, risk
+
+    with outputs.Printer(out, data, also_read=[holdings, *spec.files]) as printer:
+        options = {
+            "paths": paths,
+            "key": seed,
+            "parameter_uncertainty": parameter_uncertainty or None,
+        }
+        printer.risk(risk.measure(holdings, data, spec, steps, level, at, options))
+
+
+@_command(
+    "backtest yields.csv --model nelson-siegel --first 1993 --horizons 1,6,12",
+    "backtest daily.csv --model affine --horizons 1 --every 250 --holdings holdings.csv",
+)
 def backtest(
     data: Data,
     spec: Specification,
@@ -295,16 +346,32 @@ def backtest(
     horizons: Annotated[str, flag("How many dates ahead to forecast.", "LIST")] = "1,6,12",
     window: Annotated[int | None, flag("The dates in a fit. Default: all so far.", "N")] = None,
     every: Annotated[int, flag("The dates from one refit to the next.", "N")] = 1,
+    against: Annotated[str | None, flag("The rival: adaptive-walk or random-walk.", "NAME")] = None,
+    holdings: Annotated[
+        Path | None, flag("Test the value at risk of this portfolio, as in jaxterm risk.", "FILE")
+    ] = None,
+    level: Annotated[float | None, flag("With --holdings: its level. Default: 0.99.", "X")] = None,
     starts: Starts = 8,
 ) -> None:
-    """Score out-of-sample forecasts beside a random walk. --output writes the table."""
-    from jaxterm.cli import inputs, outputs
+    """Score out-of-sample forecasts beside a random walk. --output writes the table.
 
-    with outputs.Printer(out, data, also_read=spec.files) as printer:
+    With --holdings the table gains each horizon's breaches, in columns that start with risk_.
+    """
+    from jaxterm.analysis.scoring.summary import WALKS
+    from jaxterm.cli import inputs, outputs, risk
+
+    with outputs.Printer(out, data, also_read=[*spec.files, *filter(None, [holdings])]) as printer:
+        if against is not None:
+            require_choice("--against", against, WALKS)
+        portfolio, level = risk.to_backtest(holdings, level)
         ahead, held = inputs.numbers("--horizons", horizons, int), inputs.fixed(spec)
         model, panel = inputs.problem(data, spec)
-        tested = jt.backtest(model, panel, first, ahead, window, every, fixed=held, starts=starts)
-        printer.table(tested.summary(), str(tested))
+        plan: dict[str, Any] = {"fixed": held, "starts": starts, "portfolio": portfolio}
+        tested = jt.backtest(model, panel, first, ahead, window, every, **plan)
+        table = tested.summary(against=against)
+        if portfolio:
+            table = table.join(tested.risk(level).add_prefix("risk_"), "horizon")
+        printer.table(table, tested._as_text(against, level))
 
 
 @_command("compare one.json two.json", "compare yields.csv --model vasicek,cir --factors 1,2")

@@ -177,6 +177,7 @@ class Terms:
 
 Of = Annotated[str, flag("yields, real_yields, inflation, or macro in its own units.", "NAME")]
 Uncertain = Annotated[bool, flag("Draw a fit's parameters too.", None, "--parameter-uncertainty")]
+Anchored = Annotated[bool, flag("Start from the observed curve.", None, "--anchored")]
 Seed = Annotated[int, flag("The seed of the random numbers.", "N")]
 Starts = Annotated[int, flag("The number of starting values.", "N")]
 Steps = Annotated[int, flag("The number of future dates.", "N")]

@@ -14,6 +14,7 @@ from jaxterm.cli.formats import as_json, records, suffix_warning, write_csv, wri
 from jaxterm.cli.inputs import tell
 from jaxterm.cli.options import Data, Output
 from jaxterm.cli.premia import Premia
+from jaxterm.cli.risk import Risk
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.series import Series
 from jaxterm.errors import InputError, ResultWarning
@@ -127,6 +128,10 @@ class Printer:
 
             write_premia(self._page, [*head, *premia.notes], premia.warnings, latest, premia.split)
             tell(f"Wrote {self._page}")
+
+    def risk(self, risk: Risk) -> None:
+        self._write(risk.table())
+        self._print(risk.as_dict() if self._out.json else risk.as_text())
 
     def panel(self, panel: YieldPanel, notes: tuple[str, ...]) -> None:
         frame = panel.to_frame()

@@ -110,7 +110,7 @@ def conditions(asked: WhatIf, result: Any) -> dict[str, Any]:
     return {"given": paths, "given_sd": errors}
 
 
-def pricer(terms: Terms, seed: int) -> Callable[[Any], pd.DataFrame]:
+def pricer(terms: Terms, seed: int, anchored: bool) -> Callable[[Any], pd.DataFrame]:
     """What prices those terms under a result. They are checked before any fit."""
     asked = {kind: x for kind in ("cap", "floor", "call", "put") if (x := getattr(terms, kind))}
     if len(asked) != 1 or terms.strike is None:
@@ -119,7 +119,7 @@ def pricer(terms: Terms, seed: int) -> Callable[[Any], pd.DataFrame]:
     if kind in ("cap", "floor"):
         refuse({"expiry": terms.expiry}, "is for --call and --put")
         resets = 4 if terms.resets is None else terms.resets
-        value = methodcaller(kind, maturity, strike, resets, key=seed)
+        value = methodcaller(kind, maturity, strike, resets, key=seed, anchored=anchored)
     else:
         refuse({"resets": terms.resets}, "is for --cap and --floor")
         if terms.expiry is None or strike < _LOWEST_PRICE:
@@ -127,7 +127,9 @@ def pricer(terms: Terms, seed: int) -> Callable[[Any], pd.DataFrame]:
                 f"--{kind} needs an --expiry such as 1Y, and a --strike for 100 of face value such "
                 "as 95."
             )
-        value = methodcaller("bond_option", terms.expiry, maturity, strike, kind, key=seed)
+        value = methodcaller(
+            "bond_option", terms.expiry, maturity, strike, kind, key=seed, anchored=anchored
+        )
 
     def table(result: Any) -> pd.DataFrame:
         found, index = value(result), pd.Index([kind], name="option")

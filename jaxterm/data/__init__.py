@@ -10,6 +10,7 @@ variables, real_yields, price_index
 bonds/                              the block of bond prices, and the panel that has only those
 panel                               `YieldPanel`, the dataset whose first block is yields
 
+holdings                            a portfolio of bonds, and the payments that it is owed
 seasons                             seasonal adjustment of a price index
 grid, irregular, indexes            dates on a grid and off it, and any other pandas index
 arguments, maturities, units        checks of what users pass

@@ -14,12 +14,15 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from jaxterm.analysis.risk.backtest import RiskScorer, as_scored_level
+from jaxterm.analysis.risk.coverage import breach_table
 from jaxterm.analysis.scoring import summary
 from jaxterm.analysis.scoring.random_walk import adaptive_walk_scores, random_walk_scores, walk_step
 from jaxterm.analysis.scoring.scores import model_scores
 from jaxterm.analysis.scoring.state_space import state_space_scores
 from jaxterm.data.arguments import Date
 from jaxterm.data.display import Table, as_html
+from jaxterm.data.holdings import Holdings
 from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import MOST_REPEATS, InputError, announce, require_count
 from jaxterm.inference.optimiser.maximum import UNGUARDED, Maximum, find_maximum, starting_points
@@ -52,9 +55,14 @@ _SHOWN = {
     "benchmark_coverage": ("in 90% band", "walk"),
     "forecasts": ("forecasts", ""),
 }
+_TESTS = {
+    "kupiec_p_value": "Kupiec",
+    "independence_p_value": "independence",
+    "christoffersen_p_value": "Christoffersen",
+}
 
 
-@copied_on_access("forecasts", "refits")
+@copied_on_access("forecasts", "refits", "profits")
 @dataclass(frozen=True, repr=False, eq=False)
 class Backtest:
     """Out-of-sample forecasts from `jt.backtest`. `print` it for their scores.
@@ -66,6 +74,9 @@ class Backtest:
             scores of the adaptive walk, which has the same forecast, start with `adaptive_walk_`.
         refits: A row for each origin: the estimates, and whether the search converged.
         warnings: Reasons to distrust the result.
+        profits: With a portfolio, a row for each origin and horizon: its `value`, the `profit`
+            that followed, the forecast `probability` of a lower one, and the value at risk at
+            three levels. Amounts are in the units of the face values. Without one it is None.
     """
 
     model: Model
@@ -73,12 +84,14 @@ class Backtest:
     refits: pd.DataFrame
     warnings: tuple[str, ...]
     _every: int = 1
+    profits: pd.DataFrame | None = None
 
     _SAVED: ClassVar = {
         "forecasts": json_file.DATED_TABLE,
         "refits": json_file.DATED_TABLE,
         "warnings": json_file.TEXTS,
         "_every": json_file.COUNT,
+        "profits": json_file.optional(json_file.DATED_TABLE),
     }
 
     def save(self, path: str | Path) -> None:
@@ -134,19 +147,52 @@ class Backtest:
         prefix = "random_walk_" if against is None else "benchmark_"
         return summary.score_table(ours, theirs, prefix, band, every, self.model.describes_rates)
 
+    def risk(self, level: float = 0.99) -> pd.DataFrame:
+        """Count the losses that exceeded the portfolio's value at risk, and test them.
+
+        Args:
+            level: The probability that a loss stays under the value at risk, up to 0.999.
+
+        Returns:
+            A row for each horizon, with the number of `forecasts`, of `breaches` and of those
+            `expected`. `kupiec_p_value` tests the breaches' rate, `independence_p_value` whether
+            they cluster, and `christoffersen_p_value` both. Each is small where the model fails.
+            They use only forecasts that do not overlap, whose number is `tested`.
+
+        Raises:
+            InputError: If the backtest had no portfolio, or `level` is out of range.
+        """
+        if (profits := self.profits) is None:
+            raise InputError(
+                "This backtest has no portfolio. Give one, as in jt.backtest(model, panel, "
+                "portfolio={5: 100.0})."
+            )
+        return breach_table(profits["probability"], as_scored_level(level))
+
     def __repr__(self) -> str:
+        return self._as_text()
+
+    def _as_text(self, against: str | None = None, level: float = 0.99) -> str:
+        tables = (table.as_text() for table in self._tables(against, level))
         warnings = (f"Warning: {warning}" for warning in self.warnings)
-        return "\n\n".join([self._head(), self._scores().as_text(), *warnings])
+        return "\n\n".join([self._head(), *tables, *warnings])
 
     def _repr_html_(self) -> str:
-        return as_html(self._head(), self.warnings, [self._scores()])
+        return as_html(self._head(), self.warnings, self._tables())
 
     def _head(self) -> str:
         first, last = self.refits.index.astype(str)[[0, -1]]
         return f"{self.model}, refitted at {len(self.refits)} origins from {first} to {last}"
 
-    def _scores(self) -> Table:
+    def _tables(self, against: str | None = None, level: float = 0.99) -> list[Table]:
+        if self.profits is None:
+            return [self._scores(against)]
+        key = f"Breaches of the portfolio's {100 * level:g}% value at risk, and the tests' p-values"
+        return [self._scores(against), Table(key, self.risk(level).rename(columns=_TESTS), ".2f")]
+
+    def _scores(self, against: str | None = None) -> Table:
         walk = "adaptive" if summary.has_adaptive_walk(self.forecasts) else "random"
+        walk = against.removesuffix("-walk") if against else walk
         key = f"walk is the {walk} walk, and p the Diebold-Mariano p-value of the difference."
         shown, style = _SHOWN, ".2f"
         if not self.model.describes_rates:
@@ -170,6 +216,7 @@ def backtest(
     fixed: Params | None = None,
     starts: int = 8,
     progress: bool | None = None,
+    portfolio: Holdings | None = None,
 ) -> Backtest:
     """Refit at each origin, starting from the last fit, and forecast `horizons` dates ahead.
 
@@ -184,12 +231,16 @@ def backtest(
         fixed: Values to hold, as in `fit`.
         starts: The number of starts for the first fit, and for any refit that ends badly.
         progress: Whether to show a progress bar.
+        portfolio: Holdings, as in a fit's `risk`. Their profit is forecast on every date from the
+            first origin on, with the latest refit's parameters, for the result's `risk`. A zero
+            that is given by its maturity has that maturity afresh on each date.
 
     Returns:
         The forecasts and outcomes in decimals per year, their scores, and each refit's estimates.
 
     Raises:
-        InputError: If nothing is left to forecast, or a fit would have too few dates.
+        InputError: If nothing is left to forecast, a fit would have too few dates, or a holding
+            is invalid or has matured by the first origin.
 
     Examples:
         >>> panel = jt.example_yields().select(start="1985", maturities=["3M", 1, 5, 10])
@@ -204,6 +255,9 @@ def backtest(
     scored = _scored_dates(panel)
     origins = _origins(panel, scored, first, window, min(ahead), every)
     steps = tuple(sorted({int(x) for x in ahead if origins[0] + x < scored}))
+    scorer = None
+    if portfolio is not None:
+        scorer = RiskScorer(model, panel, portfolio, origins[0], scored, steps)
     maxima: list[Maximum] = []
     tables = []
     out_of_reach: list[str] = []
@@ -215,6 +269,8 @@ def backtest(
             params = maxima[-1].params
             predictor, inconsistent = for_predictions(model, params, panel)
             tables.append(_scored(predictor, params, panel, known.data, seen, steps))
+            if scorer:
+                scorer.score(predictor, params, seen, every)
             reached = np.arange(len(panel)) <= origin + max(steps)
             until = panel.with_observations(np.where(reached[:, None], panel.observations, np.nan))
             out_of_reach = out_of_reach or model.reach_cautions(params, until)
@@ -237,7 +293,8 @@ def backtest(
         ),
     )
     announce(cautions)
-    return Backtest(model, pd.concat(tables, keys=dates), refits, cautions, every)
+    profits = scorer.table() if scorer else None
+    return Backtest(model, pd.concat(tables, keys=dates), refits, cautions, every, profits)
 
 
 def _window(model: Model, panel: YieldPanel, seen: slice, ahead: int) -> YieldPanel:

@@ -71,8 +71,9 @@ def _from_json(saved: Any, model: Model | None, priors: object) -> Any:
     if priors is not None:
         raise InputError("it is no posterior, so it has no priors. Leave priors out")
     cls, own = _IN_JSON[kind], {} if kind == "acm" else {"model": header.model_of(saved, model)}
-    # Version 1 has no extended fits.
-    result = cls(**own, **json_file.fields_in({"estimated_until": None} | saved, cls._SAVED))
+    # Older files lack these fields.
+    saved = {"estimated_until": None, "profits": None} | saved
+    result = cls(**own, **json_file.fields_in(saved, cls._SAVED))
     if kind == "fit":
         checked_params(result.params, result.model.parameters(result.panel))
     return result

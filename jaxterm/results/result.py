@@ -20,19 +20,21 @@ from jaxterm.analysis.forecasting.tables import Forecaster
 from jaxterm.analysis.forecasting.what_if import Deviations, Paths
 from jaxterm.analysis.history import History, loadings
 from jaxterm.analysis.pricing.contracts import Price, bond_option, rate_options
+from jaxterm.analysis.risk import portfolio
 from jaxterm.analysis.volatility import yield_volatility
 from jaxterm.data.arguments import Maturities, Maturity
 from jaxterm.data.bonds.block import Bonds
 from jaxterm.data.bonds.panel import BondPanel
 from jaxterm.data.dataset import Dataset
 from jaxterm.data.display import Table, as_html
+from jaxterm.data.holdings import Holdings
 from jaxterm.data.indexes import index_like
 from jaxterm.data.joining import frequency_mismatch, joined, matched
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.par import MOST_COUPONS, coupon_times
 from jaxterm.data.real_yields import RealYields
 from jaxterm.data.variables import TableLike
-from jaxterm.errors import InputError, announce, require_choice, require_count
+from jaxterm.errors import InputError, announce, require_choice, require_count, require_flag
 from jaxterm.models.curve_model import Model, require_curve
 
 _DIAGNOSTICS = ["Ljung-Box", "p", "normality", "p", "variance ratio", "p"]
@@ -590,6 +592,7 @@ class Result:
         given: Paths | None = None,
         given_sd: Deviations = 0.0,
         inputs: TableLike | None = None,
+        anchored: bool = False,
     ) -> pd.DataFrame:
         """Forecast the yields, inflation, the factors or the macro series on the next dates.
 
@@ -616,14 +619,16 @@ class Result:
             given_sd: The deviation of a normal error in the given values, or a dict of such. At
                 zero they hold exactly.
             inputs: For a dataset with inputs, their values on the future dates.
+            anchored: Whether to start from the observed curve in place of the fitted one. Each
+                yield then keeps its last pricing error, and gets no `noise`.
 
         Returns:
             A row for each date. The first level of the columns holds `"mean"`, `"sd"`, `"5%"` and
             so on. Yields are in decimals per year, and macro series in their own units.
 
         Raises:
-            InputError: If the model cannot meet the given values, or the paths would hold over 100
-                million values.
+            InputError: If the model cannot meet the given values, the paths would hold over 100
+                million values, or there is no observed curve to anchor to.
 
         Examples:
             >>> panel = jt.example_yields().select(start="1985", maturities=["3M", 1, 5, 10])
@@ -634,7 +639,7 @@ class Result:
             1991-03-31  0.08
             1991-04-30  0.08
         """
-        forecaster = self._forecaster(steps, maturities, of, noise, paths, inputs)
+        forecaster = self._forecaster(steps, maturities, of, noise, paths, inputs, anchored)
         return forecaster.given(given, given_sd).forecast(
             key, paths, quantiles, parameter_uncertainty
         )
@@ -653,6 +658,7 @@ class Result:
         given_sd: Deviations = 0.0,
         measure: str = "physical",
         inputs: TableLike | None = None,
+        anchored: bool = False,
     ) -> pd.DataFrame:
         """Simulate futures of the yields, the factors or the macro series.
 
@@ -672,6 +678,8 @@ class Result:
                 zero they hold exactly.
             measure: `"physical"`, or `"pricing"` for risk-neutral paths.
             inputs: For a dataset with inputs, their values on the future dates.
+            anchored: Whether to start from the observed curve in place of the fitted one, without
+                `noise`. Risk-neutral paths then reprice the observed bonds.
 
         Returns:
             A row for each path and date, in the units of `forecast`. Risk-neutral paths have a last
@@ -683,7 +691,7 @@ class Result:
         require_choice("measure", measure, ("physical", "pricing"))
         if measure == "pricing" and given is not None:
             raise InputError("Paths that are given values price nothing. Leave measure out.")
-        forecaster = self._forecaster(steps, maturities, of, noise, paths, inputs)
+        forecaster = self._forecaster(steps, maturities, of, noise, paths, inputs, anchored)
         return forecaster.given(given, given_sd).scenarios(
             key, paths, measure, parameter_uncertainty
         )
@@ -755,6 +763,7 @@ class Result:
         *,
         paths: int = 20_000,
         key: PRNGKeyArray | int = 0,
+        anchored: bool = False,
     ) -> Price:
         """Price a European option on a zero-coupon bond. It is a model price, not a market one.
 
@@ -765,6 +774,7 @@ class Result:
             kind: `"call"` or `"put"`.
             paths: The number of draws under the pricing measure, where there is no closed form.
             key: A JAX random key, or a whole number as a seed.
+            anchored: Whether to price on the observed curve in place of the fitted one.
 
         Returns:
             The price per unit of face value, with its `std_error` from simulation.
@@ -772,7 +782,7 @@ class Result:
         Raises:
             InputError: If the model has no pricing measure, or the terms do not fit its periods.
         """
-        return bond_option(self._estimated, expiry, maturity, strike, kind, key, paths)
+        return bond_option(self._estimated, expiry, maturity, strike, kind, key, paths, anchored)
 
     def cap(
         self,
@@ -782,6 +792,7 @@ class Result:
         *,
         paths: int = 20_000,
         key: PRNGKeyArray | int = 0,
+        anchored: bool = False,
     ) -> Price:
         """Price a cap on the simple rate. It is a model price, not a market one.
 
@@ -793,6 +804,7 @@ class Result:
             resets: How many times a year the rate is set.
             paths: The number of draws under the pricing measure, where there is no closed form.
             key: A JAX random key, or a whole number as a seed.
+            anchored: Whether to price on the observed curve in place of the fitted one.
 
         Returns:
             The price per unit of face value, with its `std_error` from simulation.
@@ -800,7 +812,7 @@ class Result:
         Raises:
             InputError: If the model has no pricing measure, or the terms do not fit its periods.
         """
-        return rate_options(self._estimated, maturity, strike, resets, "put", key, paths)
+        return rate_options(self._estimated, maturity, strike, resets, "put", key, paths, anchored)
 
     def floor(
         self,
@@ -810,6 +822,7 @@ class Result:
         *,
         paths: int = 20_000,
         key: PRNGKeyArray | int = 0,
+        anchored: bool = False,
     ) -> Price:
         """Price a floor on the simple rate. It is a model price, not a market one.
 
@@ -821,6 +834,7 @@ class Result:
             resets: How many times a year the rate is set.
             paths: The number of draws under the pricing measure, where there is no closed form.
             key: A JAX random key, or a whole number as a seed.
+            anchored: Whether to price on the observed curve in place of the fitted one.
 
         Returns:
             The price per unit of face value, with its `std_error` from simulation.
@@ -828,7 +842,108 @@ class Result:
         Raises:
             InputError: If the model has no pricing measure, or the terms do not fit its periods.
         """
-        return rate_options(self._estimated, maturity, strike, resets, "call", key, paths)
+        return rate_options(self._estimated, maturity, strike, resets, "call", key, paths, anchored)
+
+    def risk(
+        self,
+        holdings: Holdings,
+        steps: int = 1,
+        level: float = 0.99,
+        *,
+        paths: int = 10_000,
+        key: PRNGKeyArray | int = 0,
+        parameter_uncertainty: bool | None = None,
+    ) -> pd.Series:
+        """Value a portfolio on the observed curve, and give the losses that it may suffer.
+
+        The curve moves as the model forecasts, and its pricing errors as they lately have. Bonds
+        age over the horizon, and what they pay within it is kept as cash.
+
+        Args:
+            holdings: Face values, negative for a short position. A key is a `jt.Bond`, or the
+                maturity of a zero in years or as a label such as `"5Y"`.
+            steps: The horizon, in dates of the panel.
+            level: The probability that the loss stays under the value at risk.
+            paths: The number of simulated curves.
+            key: A JAX random key, or a whole number as a seed.
+            parameter_uncertainty: Whether each path draws its own parameters. By default only a
+                posterior's do.
+
+        Returns:
+            The `value` with accrued interest, the `value_at_risk`, and the `expected_shortfall`,
+            which is the mean loss beyond that. All are in the units of the face values, and losses
+            are positive.
+
+        Raises:
+            InputError: If a holding is invalid or has matured, `level` is not a probability, the
+                model has no yield curve, or the last date has no yields.
+
+        Examples:
+            >>> panel = jt.example_yields().select(start="1985", maturities=["3M", 1, 5, 10])
+            >>> fit = jt.fit(jt.Vasicek(1), panel, starts=1)
+            >>> list(fit.risk({"2Y": -50.0, 5: 100.0}).index)
+            ['value', 'value_at_risk', 'expected_shortfall']
+        """
+        return portfolio.contributions(
+            self._estimated, holdings, steps, level, paths, key, parameter_uncertainty
+        ).sum()
+
+    def risk_contributions(
+        self,
+        holdings: Holdings,
+        steps: int = 1,
+        level: float = 0.99,
+        *,
+        paths: int = 10_000,
+        key: PRNGKeyArray | int = 0,
+        parameter_uncertainty: bool | None = None,
+    ) -> pd.DataFrame:
+        """Give each holding's value, and its share of the portfolio's `risk`.
+
+        A share is the holding's mean loss where the portfolio loses its value at risk, or more for
+        the expected shortfall. A hedge has a negative one.
+
+        Args:
+            holdings: Face values, negative for a short position. A key is a `jt.Bond`, or the
+                maturity of a zero in years or as a label such as `"5Y"`.
+            steps: The horizon, in dates of the panel.
+            level: The probability that the loss stays under the value at risk.
+            paths: The number of simulated curves.
+            key: A JAX random key, or a whole number as a seed.
+            parameter_uncertainty: Whether each path draws its own parameters. By default only a
+                posterior's do.
+
+        Returns:
+            A row for each holding, in the units of the face values. The columns add up to `risk`.
+
+        Raises:
+            InputError: As `risk` does.
+        """
+        return portfolio.contributions(
+            self._estimated, holdings, steps, level, paths, key, parameter_uncertainty
+        )
+
+    def key_rate_durations(
+        self, holdings: Holdings, maturities: Maturities | None = None
+    ) -> pd.Series:
+        """Give the share of a portfolio's value that is lost as each observed zero yield rises.
+
+        A rise at one maturity fades linearly to nothing at its neighbours. The first and the last
+        also move all yields beyond them.
+
+        Args:
+            holdings: Face values, negative for a short position. A key is a `jt.Bond`, or the
+                maturity of a zero in years or as a label such as `"5Y"`.
+            maturities: The key rates, in years or as labels. By default the panel's.
+
+        Returns:
+            Years, by maturity. They add up to the duration under a parallel shift of the
+            continuously compounded zero curve.
+
+        Raises:
+            InputError: As `risk` does, or if the portfolio's net value is zero.
+        """
+        return portfolio.key_rate_durations(self._estimated, holdings, maturities)
 
     def apply(self, panel: Any) -> "Applied":
         """Use the same parameters on another panel, without refitting.
@@ -902,7 +1017,13 @@ class Result:
         noise: bool,
         paths: int,
         inputs: TableLike | None,
+        anchored: bool,
     ) -> Forecaster | StateSpaceForecaster:
+        require_flag("anchored", anchored)
+        if anchored and not self.model.has_curve:
+            raise InputError(
+                f"{type(self.model).__name__} has no yield curve to anchor. Leave anchored out."
+            )
         if not self.model.describes_rates:
             return StateSpaceForecaster.of(
                 self._estimated, steps, maturities, of, noise, paths, inputs
@@ -911,7 +1032,7 @@ class Result:
             raise InputError(
                 f"{type(self.model).__name__} takes no inputs. For a what-if, use given=."
             )
-        return Forecaster.of(self._estimated, steps, maturities, of, noise, paths)
+        return Forecaster.of(self._estimated, steps, maturities, of, noise, paths, bool(anchored))
 
     def _on(self, panel: YieldPanel) -> "Applied":
         estimated = replace(self._estimated, panel=panel, sampled_paths=None, sampled_ends=None)

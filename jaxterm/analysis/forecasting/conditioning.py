@@ -10,7 +10,7 @@ path is first selected to lie near them. Those variances, and the tangents of a 
 taken along the moved path until it settles. A factor that would be negative is held at zero.
 """
 
-from dataclasses import field
+from dataclasses import field, replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -45,6 +45,10 @@ class Conditions:
     values: Float[Array, "S m"]
     sd: Float[Array, " m"]
     parts: tuple[Quantities, ...] = field(metadata={"static": True})
+
+    def less(self, errors: Float[Array | np.ndarray, " m"]) -> "Conditions":
+        """What the model's own values must be, if those pricing errors are added to them."""
+        return replace(self, values=self.values - errors[None])
 
     def are_exact(self, asked: Quantities, steps: int) -> Bool[Array, "steps n"]:
         """Which of those quantities are given without an error."""

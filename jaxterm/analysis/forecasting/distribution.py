@@ -6,7 +6,7 @@ What is linear in the factors has an exact mean and variance, and exact quantile
 
 from collections.abc import Iterator
 from dataclasses import field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,7 +25,9 @@ from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import InputError, require_count
 from jaxterm.filters.gaussians import Gaussian
 from jaxterm.filters.simulation import draw
+from jaxterm.filters.state_space import Dynamics
 from jaxterm.models.curve_model import Model
+from jaxterm.models.direct_forecasts import DirectLaw, by_date
 from jaxterm.models.law_of_motion import LawOfMotion, Step, StepMoments
 from jaxterm.models.measurement import Linear, Measurement
 from jaxterm.numerics.arrays import as_key
@@ -39,6 +41,13 @@ MOST_NUMBERS = 10**8
 """The most simulated values that are held at once: 800 MB."""
 _MAY_FAIL = 0.05
 """The share of paths that are drawn again if they cannot meet the given values."""
+
+
+class Shifts(NamedTuple):
+    """For each draw, what is added to the model's values: those asked for, and those given."""
+
+    asked: Float[np.ndarray, "K n"]
+    given: Float[np.ndarray, "K m"]
 
 
 @pytree
@@ -57,6 +66,15 @@ class ForecastRequest:
     step: float = field(metadata={"static": True})
     uneven_steps: Float[np.ndarray, " steps"] | None = None
     given: Conditions | None = None
+    direct: Dynamics | None = None
+    """The law on each date, for a model that has a regression for each horizon."""
+    shifts: Shifts | None = None
+
+    @property
+    def times(self) -> Float[np.ndarray, " steps"]:
+        """The years from the last date to each future one."""
+        even = np.full(len(self.future), self.step)
+        return np.cumsum(even if self.uneven_steps is None else self.uneven_steps)
 
     @property
     def steps(self) -> Step:
@@ -70,6 +88,8 @@ class ForecastRequest:
 
     def motion(self, params: Params) -> LawOfMotion:
         """The law of motion, for any of the `steps`."""
+        if self.direct is not None:
+            return DirectLaw(self.model, params, ahead=self.direct)
         motion = self.model.law_of_motion(params)
         return interpolated(motion, self.step) if self.splits_periods else motion
 
@@ -79,17 +99,25 @@ class ForecastRequest:
         index = jax.random.randint(draw_key, (), 0, len(origin.mean))
         params, last, shares = jax.tree.map(lambda x: jnp.asarray(x)[index], last_date(origin))
         motion = self.motion(params).after(shares)
-        if self.given is None:
+        if (given := self.given_for(index)) is None:
             start = draw(start_key, last, 1)[0]
             factors = motion.draw_future(path_key, start, self.steps, len(future))
         else:
-            factors = self.given.draw(path_key, motion, last, self.step, self.steps, len(future))
+            factors = given.draw(path_key, motion, last, self.step, self.steps, len(future))
         if self.asked.kind == "factors":
             return factors[:, np.array(self.asked.which)]
         if not model.has_curve:
             return model.draw_observed(noise_key, params, factors, future)
         values = self.measurement(params)(factors)
+        if self.shifts is not None:
+            values += jnp.asarray(self.shifts.asked)[index][None]
         return values + self.errors(params, noise_key) * self.noisy() if self.noise else values
+
+    def given_for(self, index: Array | int) -> Conditions | None:
+        """What the model's own values must be under that draw."""
+        if self.given is None or self.shifts is None:
+            return self.given
+        return self.given.less(jnp.asarray(self.shifts.given)[index])
 
     def errors(self, params: Params, key: PRNGKeyArray) -> Float[Array, "steps n"]:
         noise, own = self.asked.errors(self.model, params, self.future, self.step)
@@ -174,10 +202,13 @@ def _exact_moments(
     The loop is NumPy's, so that no horizon needs a compilation.
     """
     first, steps = (
-        replace(request, future=request.future.following(1), given=None),
+        replace(request, future=request.future.following(1), given=None, shifts=None),
         len(request.future),
     )
-    if request.uneven_steps is None:
+    if request.direct is not None:
+        kinds = [replace(first, direct=x) for x in by_date(request.direct)]
+        order = np.arange(steps)
+    elif request.uneven_steps is None:
         kinds, order = [first], np.zeros(steps, int)
     else:
         lengths, order = np.unique(request.uneven_steps, return_inverse=True)
@@ -194,8 +225,9 @@ def _exact_moments(
         _require_met(np.isfinite(found.mean).all())
         laws = zip(found.mean[:, None], found.cov[:, None], strict=True)
     noisy = np.broadcast_to(request.noisy(), (steps, noise.shape[1]))
+    offset = measurement.offset + (0.0 if request.shifts is None else request.shifts.asked)
     for (mean, cov), added in zip(laws, noisy, strict=False):
-        means = measurement.offset + np.einsum("kni,ki->kn", measurement.loading, mean)
+        means = offset + np.einsum("kni,ki->kn", measurement.loading, mean)
         variances = (measurement.loading @ cov * measurement.loading).sum(2) + noise * added
         rows.append((means.mean(0), np.sqrt(np.maximum(means.var(0) + variances.mean(0), 0))))
     centre, sd = np.array(rows).swapaxes(0, 1)
@@ -250,7 +282,7 @@ def _laws(request: ForecastRequest, draws: Params) -> tuple[StepMoments, Measure
 @compiled(once=True)
 def _given_laws(request: ForecastRequest, origin: StateEstimates) -> Gaussian | None:
     params, last, _ = jax.tree.map(lambda x: x[0], last_date(origin))
-    motion, given = request.motion(params), request.given
+    motion, given = request.motion(params), request.given_for(0)
     assert given is not None
     return given.law(motion, last, request.step, request.steps, len(request.future))
 

@@ -5,9 +5,9 @@ import pandas as pd
 from jaxtyping import Float, PRNGKeyArray
 
 from jaxterm.analysis.bands import Distribution
-from jaxterm.analysis.estimated_model import EstimatedModel
 from jaxterm.analysis.forecasting import distribution
 from jaxterm.analysis.forecasting.distribution import ForecastRequest
+from jaxterm.analysis.states import StateEstimates
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.price_index import PriceIndex
 
@@ -16,15 +16,15 @@ COLUMNS = pd.Index(["inflation", "year_on_year"], name="series")
 
 def predictive_distribution(
     request: ForecastRequest,
-    estimated: EstimatedModel,
+    origin: StateEstimates,
+    panel: YieldPanel,
     key: PRNGKeyArray | int,
     paths: int,
     levels: Float[np.ndarray, " q"],
 ) -> Distribution:
     """The means are exact wherever those of the periods are."""
-    origin = estimated.last_states()
     own = distribution.predictive_distribution(request, origin, key, paths, levels)
-    past = _last_year(estimated.panel, own.mean[0, 0])
+    past = _last_year(panel, own.mean[0, 0])
     mean = _year_on_year(past, own.mean.T)[0]
     drawn = _year_on_year(past, distribution.draw_paths(request, origin, key, paths)[..., 0])
     yearly = mean, drawn.std(0), np.quantile(drawn - drawn.mean(0) + mean, levels, axis=0)

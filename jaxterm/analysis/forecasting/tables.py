@@ -11,16 +11,20 @@ from jaxtyping import PRNGKeyArray
 from jaxterm.analysis.bands import Distribution, Quantiles, as_levels
 from jaxterm.analysis.estimated_model import EstimatedModel, maturity_labels
 from jaxterm.analysis.forecasting import distribution, inflation, what_if
+from jaxterm.analysis.forecasting.anchoring import with_pricing_errors
 from jaxterm.analysis.forecasting.distribution import ForecastRequest, require_few
 from jaxterm.analysis.forecasting.quantities import Quantities
 from jaxterm.analysis.forecasting.responses import responses
 from jaxterm.analysis.inflation import require_real_yields
+from jaxterm.analysis.pricing.anchor import PricingErrors, known_origin
 from jaxterm.analysis.pricing.scenarios import priced_paths
+from jaxterm.analysis.states import StateEstimates
 from jaxterm.data.arguments import Maturities
 from jaxterm.data.macro import Macro
 from jaxterm.data.real_yields import RealYields
 from jaxterm.errors import InputError, announce, require_choice
 from jaxterm.models.curve_model import require_curve
+from jaxterm.models.direct_forecasts import require_iterated
 
 
 class Forecaster(NamedTuple):
@@ -29,6 +33,8 @@ class Forecaster(NamedTuple):
     estimated: EstimatedModel
     request: ForecastRequest
     columns: pd.Index
+    anchored: bool = False
+    """Whether to start from the observed curve."""
 
     @classmethod
     def of(
@@ -39,6 +45,7 @@ class Forecaster(NamedTuple):
         of: str,
         noise: bool = False,
         paths: int = 1,
+        anchored: bool = False,
     ) -> Self:
         require_few(paths, steps, 1)
         panel, (asked, columns) = estimated.panel, _asked(estimated, of, maturities)
@@ -46,11 +53,12 @@ class Forecaster(NamedTuple):
             panel.following(steps),
             estimated.predictor(),
             asked,
-            noise=bool(noise) and asked.kind != "factors",
+            noise=bool(noise) and asked.kind != "factors" and not anchored,
             step=panel.calendar.period,
             uneven_steps=panel.calendar.uneven_steps(steps),
+            direct=estimated.direct_dynamics(steps),
         )
-        return cls(estimated, request, columns)
+        return cls(estimated, request, columns, anchored)
 
     def given(self, values: what_if.Paths | None, sd: what_if.Deviations) -> Self:
         """Conditional on those future values, if there are any."""
@@ -58,24 +66,26 @@ class Forecaster(NamedTuple):
         if values is None or not (found := what_if.conditions(values, sd, estimated, future)):
             return self
         require_curve(estimated.model)
+        require_iterated(estimated.model, self.request.direct, "forecasts with given values")
         if found.parts[0].kind == "yields":
             estimated.years(found.parts[0].which)
-        what_if.require_above_bound(found, estimated.last_states())
-        request = replace(self.request, given=found)
+        conditional = self._replace(request=replace(self.request, given=found))
+        request, origin = conditional._start(estimated)
+        what_if.require_above_bound(request, origin)
         announce(what_if.surprises(request, estimated))
-        return self._replace(request=request)
+        return conditional
 
     def forecast(
         self, key: PRNGKeyArray | int, paths: int, quantiles: Quantiles, uncertainty: bool | None
     ) -> pd.DataFrame:
-        estimated, request, columns = self
+        estimated, request, columns = self.estimated, self.request, self.columns
         levels, source = as_levels(quantiles), estimated.for_bands(uncertainty)
 
         def under(model: EstimatedModel) -> Distribution:
+            start = self._start(model)
             if request.asked.kind == "inflation":
-                return inflation.predictive_distribution(request, model, key, paths, levels)
-            origin = model.last_states()
-            return distribution.predictive_distribution(request, origin, key, paths, levels)
+                return inflation.predictive_distribution(*start, model.panel, key, paths, levels)
+            return distribution.predictive_distribution(*start, key, paths, levels)
 
         if request.asked.kind == "inflation":
             columns = inflation.COLUMNS
@@ -83,18 +93,21 @@ class Forecaster(NamedTuple):
         if source is not estimated:
             found = found._replace(mean=under(estimated).mean)
         errors = ["measurement error"] if request.noise and estimated.model.has_curve else []
-        band = source.band_label("factors", "shocks", *errors)
+        band = source.band_label(*([] if self.anchored else ["factors"]), "shocks", *errors)
         return found.to_frame(request.future.dates, columns, levels, band)
 
     def scenarios(
         self, key: PRNGKeyArray | int, paths: int, measure: str, uncertainty: bool | None
     ) -> pd.DataFrame:
-        estimated, request, columns = self
-        origin, dates = estimated.for_bands(uncertainty).last_states(), request.future.dates
+        source, columns = self.estimated.for_bands(uncertainty), self.columns
+        (request, origin), dates = self._start(source), self.request.future.dates
         if measure == "pricing":
             columns = pd.Index([*columns, "discount_factor"], name=columns.name)
-        draw = priced_paths if measure == "pricing" else distribution.draw_paths
-        drawn = draw(request, origin, key, paths)
+            kinds = {"yields", request.asked.kind} if self.anchored else ()
+            errors = {kind: PricingErrors.of(source, kind) for kind in kinds}
+            drawn = priced_paths(request, origin, errors, key, paths)
+        else:
+            drawn = distribution.draw_paths(request, origin, key, paths)
         index = pd.MultiIndex.from_product([range(paths), dates], names=["path", dates.name])
         return pd.DataFrame(drawn.reshape(len(index), -1), index, columns, copy=False)
 
@@ -105,8 +118,9 @@ class Forecaster(NamedTuple):
         order: Sequence[str] | None,
     ) -> pd.DataFrame:
         """The impulse responses, or whatever `convert` makes of them."""
-        estimated, request, columns = self
+        estimated, request, columns = self.estimated, self.request, self.columns
         require_curve(estimated.model)
+        require_iterated(estimated.model, request.direct, "impulse responses")
         names, steps = estimated.factor_labels(), len(request.future)
         places = _places(order, list(names))
 
@@ -125,6 +139,12 @@ class Forecaster(NamedTuple):
         drawn = own if source is estimated else for_each_draw(source)
         found = Distribution(own.mean(0), drawn.std(0), np.quantile(drawn, levels, axis=0))
         return found.to_frame(index, columns, levels, source.band_label())
+
+    def _start(self, source: EstimatedModel) -> tuple[ForecastRequest, StateEstimates]:
+        """The request and the last factors, under those draws of the parameters."""
+        if self.anchored:
+            return with_pricing_errors(self.request, source), known_origin(source)
+        return self.request, source.last_states()
 
 
 def _asked(

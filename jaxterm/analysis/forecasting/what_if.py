@@ -59,21 +59,22 @@ def conditions(
     return Conditions(values[: rows[-1] + 1], deviations, tuple(parts))  # type: ignore[arg-type]
 
 
-def require_above_bound(given: Conditions, origin: StateEstimates) -> None:
+def require_above_bound(request: ForecastRequest, origin: StateEstimates) -> None:
+    given = _without_errors(request)
     count = sum(len(x.which) for x in given.parts if x.kind == "yields")
     bound = np.max(origin.params.get("lower_bound", -np.inf))
     if (np.asarray(given.values)[:, :count] <= bound)[:, given.sd[:count] == 0].any():
+        moved = "" if request.shifts is None else " plus its last pricing error"
         raise InputError(
-            f"A yield cannot be given at or under the lower bound of {bound:.3%}, which it only "
-            "nears. Give one above it, or allow an error such as given_sd=0.0005."
+            f"A yield cannot be given at or under the lower bound of {bound:.3%}{moved}, which it "
+            "only nears. Give one above it, or allow an error such as given_sd=0.0005."
         )
 
 
 def surprises(request: ForecastRequest, estimated: EstimatedModel) -> list[str]:
     """A warning of values that the model holds to be all but impossible."""
-    given, origin = request.given, estimated.last_states()
-    assert given is not None
-    free, moments = replace(request, noise=False, given=None), []
+    given, origin = _without_errors(request), estimated.last_states()
+    free, moments = replace(request, noise=False, given=None, shifts=None), []
     for part in given.parts:
         found = predictive_distribution(replace(free, asked=part), origin, 0, _PATHS, np.zeros(0))
         moments.append(np.stack(found[:2])[:, : len(given.values)])
@@ -87,6 +88,14 @@ def surprises(request: ForecastRequest, estimated: EstimatedModel) -> list[str]:
         "extrapolates far beyond the data. Check its units."
     )
     return [warning] if gaps.max() > _FAR else []
+
+
+def _without_errors(request: ForecastRequest) -> Conditions:
+    """The given values, less the mean of any pricing errors that the forecast carries."""
+    assert request.given is not None
+    if request.shifts is None:
+        return request.given
+    return request.given.less(request.shifts.given.mean(0))
 
 
 def _identity(name: Any, estimated: EstimatedModel) -> Quantities:

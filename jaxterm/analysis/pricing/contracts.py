@@ -8,12 +8,13 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from jaxterm.analysis.estimated_model import EstimatedModel
+from jaxterm.analysis.pricing.anchor import PricingErrors
 from jaxterm.analysis.pricing.measure import require_pricing_measure
 from jaxterm.analysis.pricing.options import Strip, value_of
 from jaxterm.data.arguments import Maturity
 from jaxterm.data.maturities import as_maturities, label
 from jaxterm.data.par import MOST_COUPONS
-from jaxterm.errors import InputError, require_choice, require_count
+from jaxterm.errors import InputError, require_choice, require_count, require_flag
 from jaxterm.numerics.arrays import as_key
 
 _SIGNS = {"call": 1, "put": -1}
@@ -48,6 +49,7 @@ def bond_option(
     kind: str,
     key: PRNGKeyArray | int,
     paths: int,
+    anchored: bool,
 ) -> Price:
     require_pricing_measure(estimated.model)
     require_choice("kind", kind, _SIGNS)
@@ -66,9 +68,8 @@ def bond_option(
     _require_on_grid(estimated, "expiry", first)
     if not estimated.model.interpolates:
         _require_on_grid(estimated, "maturity", last)
-    return Price(
-        *_value(estimated, Strip(first, 1, last - first, strike, _SIGNS[kind]), key, paths)
-    )
+    strip = Strip(first, 1, last - first, strike, _SIGNS[kind])
+    return Price(*_value(estimated, strip, key, paths, anchored))
 
 
 def rate_options(
@@ -79,6 +80,7 @@ def rate_options(
     kind: str,
     key: PRNGKeyArray | int,
     paths: int,
+    anchored: bool,
 ) -> Price:
     require_pricing_measure(estimated.model)
     require_count("resets", resets, most=MOST_COUPONS)
@@ -96,21 +98,17 @@ def rate_options(
         )
     face = 1 + strike * tenor
     strip = Strip(tenor, periods - 1, tenor, 1 / face, _SIGNS[kind])
-    return Price(*(face * x for x in _value(estimated, strip, key, paths)))
+    return Price(*(face * x for x in _value(estimated, strip, key, paths, anchored)))
 
 
 def _value(
-    estimated: EstimatedModel, strip: Strip, key: PRNGKeyArray | int, paths: int
+    estimated: EstimatedModel, strip: Strip, key: PRNGKeyArray | int, paths: int, anchored: bool
 ) -> tuple[float, float]:
     require_count("paths", paths, _FEWEST_PATHS)
-    return value_of(
-        strip,
-        estimated.predictor(),
-        estimated.last_states(),
-        estimated.panel.usual_step,
-        as_key(key),
-        paths,
-    )
+    require_flag("anchored", anchored)
+    model, origin = estimated.predictor(), estimated.last_states()
+    errors = PricingErrors.of(estimated) if anchored else PricingErrors.none(len(origin.mean))
+    return value_of(strip, model, origin, errors, estimated.panel.usual_step, as_key(key), paths)
 
 
 def _require_on_grid(

@@ -104,9 +104,14 @@ def pricing_dynamics(
             "in its dynamics, so no pricing measure follows from it. Check that pricing has the "
             "convexity term, or derive it with jt.solve_riccati from constant variances."
         )
+    rate = yields_of(model, origin, period, [step])
+    return PricingDynamics(law, last_factors(model, origin), rate, step, steps)
+
+
+def last_factors(model: Model, origin: StateEstimates) -> Float[np.ndarray, "K d"]:
+    """One that cannot be negative is zero where a filter has gone below it."""
     start = np.asarray(origin.mean[:, -1])
-    start = np.where(model.positive_factors, np.maximum(start, 0), start)
-    return PricingDynamics(law, start, yields_of(model, origin, period, [step]), step, steps)
+    return np.where(model.positive_factors, np.maximum(start, 0), start)
 
 
 def yields_of(model: Model, origin: StateEstimates, period: float, years: Any) -> Measurement:

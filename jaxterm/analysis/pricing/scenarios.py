@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -10,6 +11,7 @@ from jax import lax
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jaxterm.analysis.forecasting.distribution import ForecastRequest, require_few
+from jaxterm.analysis.pricing.anchor import PricingErrors
 from jaxterm.analysis.pricing.consistency import approximation_cautions
 from jaxterm.analysis.pricing.measure import (
     PricingDynamics,
@@ -27,9 +29,16 @@ from jaxterm.parameters.declaration import Params
 
 
 def priced_paths(
-    request: ForecastRequest, origin: StateEstimates, key: PRNGKeyArray | int, paths: int
+    request: ForecastRequest,
+    origin: StateEstimates,
+    errors: Mapping[str, PricingErrors],
+    key: PRNGKeyArray | int,
+    paths: int,
 ) -> Float[np.ndarray, "paths steps n+1"]:
-    """What the request asks for, and then the discount factor."""
+    """What the request asks for, and then the discount factor.
+
+    `errors` shift the forward curves, by kind. They are empty unless the paths are anchored.
+    """
     model, asked, steps = request.model, request.asked, len(request.future)
     require_pricing_measure(model)
     width = len(asked.which)
@@ -45,6 +54,11 @@ def priced_paths(
     others = _uneven_dynamics(request, origin, dynamics)
     for date, columns in enumerate(dynamics.walk(key, paths, steps, curves, others)):
         drawn[:, date] = np.column_stack(columns)
+    if errors:
+        draws = dynamics.draw_indices(paths)
+        for date, time in enumerate(request.times):
+            drawn[:, date, :-1] += errors[asked.kind].forward(time, asked.which)[draws]
+            drawn[:, date, -1:] *= np.exp(-errors["yields"].growth([time]))[draws]
     if request.noise:
         params = {name: x[dynamics.draw_indices(paths)] for name, x in origin.params.items()}
         drawn[:, :, :-1] += np.asarray(_errors(request, params, jax.random.split(key, paths)))

@@ -222,6 +222,11 @@ class Bond:
         bond = ql.FixedRateBond(0, 100.0, schedule, *terms, closed, days_without, closed)
         return Schedule(bond, market)
 
+    @property
+    def maturity_day(self) -> int:
+        """The maturity, in days since 1970."""
+        return self._days[2]
+
     @cached_property
     def _days(self) -> tuple[int | None, int | None, int]:
         issued, first = (

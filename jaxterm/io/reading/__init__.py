@@ -20,5 +20,6 @@ The entry points are:
 - `reader.py`, where `read_yields` runs all four stages.
 - `bonds/`, where `read_bonds` runs the first, and has its own steps for a table of prices.
 - `surveys.py`, where `read_surveys` runs the first two and converts the units.
+- `holdings.py`, where `read_holdings` runs the first, for a table of a portfolio's bonds.
 - `macro.py`, where `read_macro` runs the first two.
 """

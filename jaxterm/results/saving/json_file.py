@@ -51,6 +51,11 @@ DATED_TABLE = Codec(_from_rows, _to_rows)
 """For a table whose index has dates as its first level."""
 
 
+def optional(codec: Codec) -> Codec:
+    """For a field that may be None."""
+    return Codec(*(lambda x, own=own: None if x is None else own(x) for own in codec))
+
+
 def write(path: str | Path, head: plain.Json, result: object, codecs: Mapping[str, Codec]) -> None:
     body = {name.lstrip("_"): x.encode(getattr(result, name)) for name, x in codecs.items()}
     with replacing(path) as scratch:

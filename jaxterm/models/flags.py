@@ -21,5 +21,5 @@ SHARED_FLAGS = {
     "components": Flag(int, "The normal components of a mixture shock.", "N"),
     "k": Flag(int, "The degree of a mixture's AMF filter.", "N"),
     "max_components": Flag(int, "Filter a mixture by a Gaussian sum of this many, not AMF.", "N"),
-    "correlated": Flag(bool, "mixture, afns: correlated factors."),
+    "correlated": Flag(bool, "mixture, afns, nelson-siegel: correlated factors.", negated=True),
 }

@@ -58,6 +58,13 @@ class Constraint:
         """Whether the value is valid. Orderings and safeguards bind only in estimation."""
         return True
 
+    def completed(self, values: Values) -> Values | None:
+        """The fixed values with valid ones for NaN, if the range ties the entries together.
+
+        `forward` gets it as `pins`. It is out of range if no such values were found.
+        """
+        return None
+
     def is_principal(self, z: Float[np.ndarray, "N free"]) -> Bool[np.ndarray, " N"]:
         """For each row, whether `inverse` would give it, of all coordinates with the same value."""
         return np.all(z >= 0, axis=1) if self.folded else np.ones(len(z), bool)

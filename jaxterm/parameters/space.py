@@ -68,7 +68,7 @@ class Space:
 
     slots: tuple[Slot, ...] = field(metadata={"static": True})
     pins: Params
-    """The values of the fixed entries, with zero at the others."""
+    """The values of the fixed entries, with zero or a constraint's `completed` at the others."""
     standardisers: dict[str, Partial] = field(default_factory=dict)
     """Replacements for `relative_to` that hold data. A vector's scale may be lower triangular."""
     penalty: Partial | None = None
@@ -93,7 +93,7 @@ class Space:
             values = _fixed_values(name, parameter, fixed.get(name, np.nan))
             bare = replace(parameter, fixed=None, prior=priors.get(name, parameter.prior))
             slots.append(Slot(name, bare, tuple(~np.isnan(values.ravel()))))
-            pins[name] = np.nan_to_num(values)
+            pins[name] = _checked_pins(name, parameter, values)
         return cls(tuple(slots), pins)
 
     @property
@@ -226,10 +226,22 @@ def _constant(slot: Slot, pins: Array) -> Array:
 def _fixed_values(name: str, parameter: Parameter, fixed: object) -> np.ndarray:
     """The user's fixed values laid over the model's own, with NaN at the entries to estimate."""
     asked = np.asarray(shaped(f"fixed[{name!r}]", fixed, parameter.shape))
-    values = np.where(np.isnan(asked), parameter.pins(), asked)
+    return np.where(np.isnan(asked), parameter.pins(), asked)
+
+
+def _checked_pins(name: str, parameter: Parameter, values: np.ndarray) -> np.ndarray:
+    """The fixed values as `Space.pins` holds them, if the constraint can be met with them."""
     pinned, constraint = ~np.isnan(values), parameter.constraint
-    if pinned.any() and not pinned.all() and not constraint.entrywise:
-        raise InputError(f"{name} can be fixed only as a whole, but its fixed value holds NaN.")
+    if pinned.any() and not pinned.all():
+        if not constraint.entrywise:
+            raise InputError(f"{name} can be fixed only as a whole, but its fixed value holds NaN.")
+        if (whole := constraint.completed(values)) is not None:
+            if np.isfinite(whole).all() and constraint.allows(whole):
+                return whole
+            raise InputError(
+                f"{name} must be {constraint.expected}, and none was found with the entries of "
+                f"fixed[{name!r}], which is {values.tolist()}. Change those, or fix fewer."
+            )
     if pinned.any():
         require_allowed(f"fixed[{name!r}]", values if pinned.all() else values[pinned], parameter)
-    return values
+    return np.nan_to_num(values)

@@ -58,12 +58,21 @@ def draw_transition(
 def draw_shock_cov(
     key: PRNGKeyArray, params: Params, path: Path, slot: Slot, assumed: InverseWishart
 ) -> tuple[Array, Array]:
-    """Draw `W`, proposing from `InverseWishart(degrees + T, scale + shocks' shocks)`."""
+    """Draw `W`, proposing from `InverseWishart(degrees + T, scale + shocks' shocks)`.
+
+    For a diagonal `W` that density is a product of inverse gamma laws.
+    """
     degrees, scale = assumed.arguments()
     centred = path - params["mean"][None]
     shocks = centred[1:] - centred[:-1] @ params["transition"].T
     draw_key, accept_key = jax.random.split(key)
-    proposed = inverse_wishart(draw_key, degrees + len(shocks), scale + shocks.T @ shocks)
+    degrees, scale = degrees + len(shocks), scale + shocks.T @ shocks
+    if np.tril(slot.free, -1).any():
+        proposed = inverse_wishart(draw_key, degrees, scale)
+    else:
+        gammas = jax.random.gamma(draw_key, (degrees + len(scale) - 1) / 2, (len(scale),))
+        drawn = jnp.diag(jnp.diagonal(scale) / (2 * gammas))
+        proposed = jnp.where(slot.free, drawn, params["shock_cov"])
     return _accept_or_reject(accept_key, params, proposed, path[0], slot, assumed)
 
 

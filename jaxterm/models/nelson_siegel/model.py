@@ -9,7 +9,7 @@ variable `u_t`, whose law is in `tails`. For normal errors it is one.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax.numpy as jnp
 import numpy as np
@@ -41,9 +41,9 @@ from jaxterm.models.shared.tails import TAILS
 from jaxterm.models.shared.units import USUAL_UNITS
 from jaxterm.numerics.decay import mean_decay
 from jaxterm.numerics.linalg import stationary_cov
-from jaxterm.parameters.constraints import Positive, Real
+from jaxterm.parameters.constraints import Constraint, Interval, Positive, Real
 from jaxterm.parameters.declaration import Parameter, Params
-from jaxterm.parameters.matrix_constraints import Covariance, Stationary
+from jaxterm.parameters.matrix_constraints import Covariance, Diagonal, Stationary
 from jaxterm.parameters.priors import InverseWishart, LogNormal, Normal
 
 FACTORS = ("level", "slope", "curvature")
@@ -61,6 +61,8 @@ class NelsonSiegel(Model):
         errors: The law of the pricing errors: `"normal"`, `"t"`, `"slash"` or `"variance-gamma"`.
             The last three have no closed-form likelihood, and are estimated with `jt.sample`.
         noise: `"per-maturity"` for a deviation of each maturity's errors, or `"common"`.
+        correlated: Whether `transition` and `shock_cov` are full matrices. If not they are
+            diagonal, and each factor follows its own autoregression.
 
     Raises:
         InputError: If an option is not one of those described.
@@ -68,6 +70,7 @@ class NelsonSiegel(Model):
 
     errors: str = "normal"
     noise: str = "per-maturity"
+    correlated: bool = field(default=True, kw_only=True)
     factor_names = FACTORS
     gibbs_samplers = {"gibbs": NelsonSiegelGibbs}
     parameter_units = USUAL_UNITS
@@ -75,6 +78,8 @@ class NelsonSiegel(Model):
     def __post_init__(self) -> None:
         require_choice("errors", self.errors, ("normal", *TAILS))
         require_noise(self.noise)
+        if not isinstance(self.correlated, bool | np.bool_):
+            raise InputError(f"correlated must be True or False, got {self.correlated!r}.")
 
     @property
     def has_likelihood(self) -> bool:
@@ -86,13 +91,13 @@ class NelsonSiegel(Model):
 
     def parameters(self, panel: YieldPanel) -> dict[str, Parameter]:
         step, identity = require_grid(self, panel), np.eye(3)
+        roots: Constraint = Stationary() if self.correlated else Diagonal(Interval(-1, 1))
+        shocks: Constraint = Covariance() if self.correlated else Diagonal(Positive())
         declared = {
             "decay": DECAY,
             "mean": MEAN,
-            "transition": Parameter((3, 3), Stationary(), Normal(np.exp(-step) * identity, 1.0)),
-            "shock_cov": Parameter(
-                (3, 3), Covariance(), InverseWishart(4, 0.005**2 * step * identity)
-            ),
+            "transition": Parameter((3, 3), roots, Normal(np.exp(-step) * identity, 1.0)),
+            "shock_cov": Parameter((3, 3), shocks, InverseWishart(4, 0.005**2 * step * identity)),
             **noise_parameters(self.noise, panel),
         }
         return declared | ({"tail": TAILS[self.errors].tail} if self.errors in TAILS else {})

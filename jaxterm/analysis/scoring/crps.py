@@ -8,11 +8,11 @@ score has the units of `y`, and for a point forecast it is the absolute error.
 
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import erf, ndtr
+from jax.scipy.special import erf
 from jaxtyping import Array, Float
 from scipy import special
 
-_MOST_IN_PAIRS, _NODES, _REACH = 64, 64, 6.0
+_MOST_IN_PAIRS, _NODES, _REACH = 64, 40, 5.0
 
 
 def normal_crps(z: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
@@ -44,8 +44,10 @@ def mixture_crps(
     centre, scale = weights @ means, jnp.exp(weights @ jnp.log(sds))
     end = jnp.arcsinh((jnp.abs(means - centre) + _REACH * sds).max() / scale)
     nodes = end * np.linspace(-1, 1, _NODES)
-    below = ndtr(((centre + scale * jnp.sinh(nodes))[:, None] - means[None]) / sds[None]) @ weights
-    return distance - scale * (nodes[1] - nodes[0]) * jnp.cosh(nodes) @ (below * (1 - below))
+    gaps = (centre + scale * jnp.sinh(nodes))[:, None] - means[None]
+    # `2 F - 1`, for which `erf` is several times quicker than `ndtr`.
+    signs = (erf(gaps / (np.sqrt(2) * sds[None])) * weights[None]).sum(1)
+    return distance - scale * (nodes[1] - nodes[0]) * jnp.cosh(nodes) @ (1 - signs**2) / 4
 
 
 def sample_crps(

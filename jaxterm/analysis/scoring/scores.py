@@ -25,7 +25,7 @@ from jaxterm.parameters.declaration import Params
 
 _POINTS, _LINES, _LAWS = 4096, 32, 128
 _KNOTS = np.linspace(-6, 6, 97)
-_PATHS, _TAIL, _BANDWIDTH = 20_000, 0.01, 0.15
+_PATHS, _TAIL, _BANDWIDTH, _STRIDE = 20_000, 0.01, 0.15, 5
 
 
 class Scores(NamedTuple):
@@ -139,6 +139,8 @@ def _drawn_scores(values: Float[Array, " paths"], sd: Array, outcome: Array) -> 
     needs no kernel, which would leak past a floor.
     """
     mean, ordered, few = values.mean(), jnp.sort(values), round(_TAIL * len(values))
+    spaced = ordered[_STRIDE // 2 :: _STRIDE]
+    crps = sample_crps(jnp.full(len(spaced), 1 / len(spaced)), spaced, sd, outcome)
     quartiles = ordered[len(values) // 4], ordered[-len(values) // 4]
     width = jnp.maximum(
         sd, _BANDWIDTH * jnp.minimum(values.std(), (quartiles[1] - quartiles[0]) / 1.35)
@@ -156,5 +158,4 @@ def _drawn_scores(values: Float[Array, " paths"], sd: Array, outcome: Array) -> 
     # Where the law ends sharply, as at a floor, the noise makes the tail.
     beyond = (outcome != inside) & (excess.mean() > width)
     log_density = jnp.where(beyond, tail, kernel(outcome))
-    crps = sample_crps(jnp.full(len(values), 1 / len(values)), values, sd, outcome)
     return Scores(mean, log_density, ndtr((outcome - values) / sd).mean(), crps)

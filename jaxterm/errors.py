@@ -7,8 +7,6 @@ import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral
 
-import numpy as np
-
 MOST_REPEATS = 10**9
 """The limit on a count that takes time and no memory. Loop counters may have only 32 bits."""
 
@@ -49,7 +47,7 @@ def require_choice(name: str, value: object, choices: Collection[str]) -> None:
 
 
 def require_flag(name: str, value: object) -> None:
-    if not isinstance(value, bool | np.bool_):
+    if type(value).__name__ != "bool":  # NumPy's has that name too.
         raise InputError(f"{name} must be True or False, got {value!r}.")
 
 

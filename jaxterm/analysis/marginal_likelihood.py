@@ -32,7 +32,7 @@ def log_marginal_likelihood(
     if space.penalty or not space.size or count < 10 * space.size:
         raise InputError(
             "A marginal likelihood needs free parameters, ten draws for each, and a model without "
-            f"shrinkage, feller or a liquidity factor. {model} has {space.size}, and {count} draws."
+            f"shrinkage or feller. {model} has {space.size}, and {count} draws."
         )
     rows = [
         {name: x[i] for name, x in draws.items()} for i in range(0, count, -(-count // _MOST_DRAWS))

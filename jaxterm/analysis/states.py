@@ -16,6 +16,7 @@ from jaxtyping import Array, Float
 
 from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import InputError, require_choice
+from jaxterm.filters.averaged_smoothing import averaged_smoother
 from jaxterm.filters.checks import checked_model
 from jaxterm.filters.components import component_count
 from jaxterm.filters.gaussians import NoiseMixture, SwitchingMixture
@@ -103,7 +104,7 @@ def _of_many(
 
     laws = run(_FEW_COMPONENTS)
     mean, cov, shares = laws[kind]
-    if kind != "smoothed" or shares is None:
+    if kind != "smoothed" or shares is None or model.has_many_regimes:
         return laws
     best_mean, best_cov, _ = _by_filter(model, kind, take(draws, slice(1)), panel, dates)[kind]
     sd, best_sd = (np.abs(np.diagonal(x[0, :dates], 0, 1, 2)) ** 0.5 for x in (cov, best_cov))
@@ -175,6 +176,9 @@ class _ByOwnFilter:
         }
         if model.two_step:  # Later dates do not revise the factors.
             laws["smoothed"] = laws["filtered"]
+        elif "smoothed" in self.kinds and model.has_many_regimes:
+            smoothed, shares = averaged_smoother(ssm, jnp.asarray(panel.observations), shares)
+            laws["smoothed"] = (*smoothed, shares)
         elif "smoothed" in self.kinds:
             carried = max(self.components, component_count(ssm))
             smoothed, shares = smoothed_laws(ssm, panel.observations, carried)

@@ -30,6 +30,7 @@ Mixture shocks and noise:
     gaussian_sum: The Gaussian-sum filter.
     amf: Lemke's approximate mixture filter.
     mixture_smoothing: The Gaussian-sum smoother.
+    averaged_smoothing: A quick smoother for a shock that switches among many variances.
     reduction: Merging the most similar components, for that smoother.
     sampling: Draws of the states given the data, for any shock and noise.
 

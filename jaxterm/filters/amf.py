@@ -31,6 +31,8 @@ from jaxterm.numerics.trees import take
 Tree = tuple[Components, Components]
 """The root, and the levels below it."""
 
+_FEW_COMPONENTS = 8
+
 
 def amf_filter(ssm: StateSpace, y: ArrayLike, k: int = 1) -> FilterResult:
     """Filter a model with mixture shocks by Lemke's approximate mixture filter, AMF(k).
@@ -115,14 +117,18 @@ def amf_step(
     """
     (root, levels), shock, count = tree, joint_shock(today), component_count(today)
     switches = isinstance(shock, SwitchingMixture)
-    first, rest = components.branch(root, shock), components.branch(levels, shock)
-    first = merge(first, count)[0] if switches else first
-    children = jax.tree.map(lambda *x: jnp.concatenate(x), first, rest)
+    if not isinstance(shock, SwitchingMixture):
+        first = components.branch(root, shock)
+    elif count > _FEW_COMPONENTS:
+        first = components.interact(root, shock.switching)
+    else:
+        first = merge(components.branch(root, shock), count)[0]
+    children = jax.tree.map(lambda *x: jnp.concatenate(x), first, components.branch(levels, shock))
     before, after = components.advance(children, today, observation)
     inner, leaves = slice(len(levels.log_weights)), slice(-(count**k), None)
     row = components.summarise(take(before, leaves), take(after, leaves), count)
     if switches:
-        root = merge(take(after, leaves), count)[0]
+        root = merge(take(after, leaves), count)[0] if k > 1 else after
     else:
         root = Components(jnp.zeros(1), take(row.filtered, None))
     return (root, take(after, inner)), row

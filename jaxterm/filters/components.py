@@ -33,6 +33,7 @@ from jaxterm.filters.observations import CollapsedObservation
 from jaxterm.filters.recursion import DateResult
 from jaxterm.filters.state_space import StateSpace
 from jaxterm.filters.steps import predict, update
+from jaxterm.numerics.linalg import outer
 
 COMPONENT_LIMIT = 2**16
 """The most components that a filter will hold at one date."""
@@ -103,6 +104,25 @@ def merge(components: Components, kept: int) -> tuple[Components, Float[Array, "
     log_weights, laws, _ = jax.vmap(collapse, in_axes=1)(grouped)
     merged = Components(log_weights - lax.stop_gradient(log_weights.max()), laws)
     return merged, grouped.log_weights - log_weights[None, :]
+
+
+def interact(parents: Components, switching: Float[Array, "B B"]) -> Components:
+    """For each next component, one law that stands for all `B` parents given that one.
+
+    It is `branch` and then `merge`. With many components matrix products are far quicker.
+    """
+    joint = parents.log_weights[:, None] + log_shares(switching)
+    top = lax.stop_gradient(joint.max(0))
+    weights = jnp.exp(joint - top[None])
+    totals = weights.sum(0)
+    shares, (means, covs) = (weights / totals[None]).T, parents.laws
+    # Moments about the likeliest parent's mean lose few digits when the square is taken off.
+    centre = lax.stop_gradient(means[parents.log_weights.argmax()])[None]
+    apart = means - centre
+    first = shares @ apart
+    second = jnp.tensordot(shares, covs + outer(apart, apart), 1)
+    laws = Gaussian(centre + first, second - outer(first, first))
+    return Components(top + jnp.log(totals) - top.max(), laws)
 
 
 def log_shares(shares: Float[Array, "*shape"]) -> Float[Array, "*shape"]:

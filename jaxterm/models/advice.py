@@ -1,9 +1,10 @@
 """What a model may tell the estimator. All of it is optional, and none changes the likelihood.
 
-Only `prior_penalty` changes what `fit` maximises.
+Only `prior_penalty` and `guiding_priors` change what `fit` maximises.
 """
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import numpy as np
 from jax.tree_util import Partial
@@ -13,6 +14,9 @@ from jaxterm.parameters.declaration import Params
 
 
 class Advice:
+    guiding_priors: ClassVar[tuple[str, ...]] = ()
+    """The parameters that data say little of, so that `fit` obeys their priors as `sample` does."""
+
     def starts(self, panel: YieldPanel) -> Iterator[Params]:
         """Propose starting values for a search, best first.
 

@@ -71,6 +71,8 @@ class BaseModel(Advice):
     """Whether `state_space` defines the likelihood: see `own_state_space`."""
     has_likelihood: Any = True
     """Whether `filter` works. If not, only its particle filter gives the likelihood."""
+    has_many_regimes: Any = False
+    """Whether its shock switches among too many variances for the Gaussian-sum smoother."""
     measured_blocks: Any = ()
     """The names of the kinds of block that it can measure."""
     conditioning_dates: ClassVar[int] = 0
@@ -245,7 +247,8 @@ class BaseModel(Advice):
         self, panel: YieldPanel, fixed: Params | None, priors: Mapping[str, Prior] | None
     ) -> Space:
         space = Space.of(self.parameters(panel), fixed, priors)
-        return replace(space, penalty=self.prior_penalty(panel))
+        guided = (x.name for x in space.slots if x.name in self.guiding_priors and x.free.any())
+        return replace(space, penalty=self.prior_penalty(panel), guided=tuple(guided))
 
     def _checked(self, params: Params, panel: Any) -> Params:
         if self.describes_rates:

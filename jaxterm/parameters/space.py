@@ -73,6 +73,8 @@ class Space:
     """Replacements for `relative_to` that hold data. A vector's scale may be lower triangular."""
     penalty: Partial | None = None
     """A function of the parameters, taken off the log-prior and off a likelihood to maximise."""
+    guided: tuple[str, ...] = field(default=(), metadata={"static": True})
+    """The parameters whose own priors count in a likelihood to maximise too."""
 
     @classmethod
     def of(
@@ -155,9 +157,12 @@ class Space:
         return params, self.log_prior(params) + log_volume
 
     def penalised(self, z: Coordinates) -> tuple[Params, Float[Array, ""] | float]:
-        """The parameters at `z`, and minus their penalty."""
+        """The parameters at `z`, and what a search adds to their log-likelihood."""
         params = self.constrain(z)[0]
-        return params, -self.penalty(params) if self.penalty else 0.0
+        total = -self.penalty(params) if self.penalty else 0.0
+        for slot in map(self.slot, self.guided):
+            total += _total(slot.prior_at(params[slot.name]), slot.free)
+        return params, total
 
     def is_principal(self, z: Float[np.ndarray, "N p"]) -> np.ndarray:
         """For each row, whether `unconstrain` would give it back. Some maps are many-to-one."""

@@ -317,7 +317,8 @@ def fit(
             year, and `model.parameters(panel)` lists the names.
         fixed: Values to hold, by name. NaN in an array leaves that entry free.
         starts: The number of starting values to search from. If it is left out,
-            `UnobservedComponents` with normal shocks takes one on a long sample.
+            `UnobservedComponents` with normal shocks takes one on a long sample, and so does
+            `GaussianAffine` with moving volatility.
 
     Returns:
         A `jt.Fit`. `print` it for the estimates, their standard errors and the pricing errors. Its

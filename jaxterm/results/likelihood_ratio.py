@@ -124,7 +124,7 @@ def _why_not_chi_square(restricted: Fit, full: Fit) -> str | None:
     targets = [model_target(fit.model, fit.panel, fit.fixed) for fit in (restricted, full)]
     if restricted.model.quasi_likelihood or full.model.quasi_likelihood:
         return "one is a quasi-likelihood"
-    if any(target.space.penalty for target in targets):
+    if any(target.space.penalty or target.space.guided for target in targets):
         return "a fit maximises the likelihood times a prior, as with shrinkage"
     target = with_padding(full.model, targets[1])
     # A parameter that only the full model has gets its neutral value, such as no correlation.

@@ -23,10 +23,9 @@ from jaxterm.parameters.declaration import Parameter, Params
 from jaxterm.parameters.priors import LogNormal, Normal
 
 MATURITY = 10.0
-_MEAN_SD = 0.005
 
 PARAMETERS = {
-    "liquidity_mean": Parameter((), Real(0.01), Normal(0, 0.05)),
+    "liquidity_mean": Parameter((), Real(0.01), Normal(0, 0.005)),
     "liquidity_reversion": Parameter((), Positive(), LogNormal(0.7, 1.5)),
     "liquidity_volatility": Parameter((), Positive(), LogNormal(0.003, 1.5)),
     "liquidity_decay": Parameter((), Real(0.3), Normal(0.3, 0.5)),
@@ -53,11 +52,6 @@ def premium(params: Params, years: Float[np.ndarray, " n"]) -> Linear:
     loading = mean_decay(decay * jnp.asarray(years)) / mean_decay(decay * MATURITY)
     own = Linear(jnp.zeros(len(years)), loading[:, None])
     return states.of_all_states(own, params, first=len(params["shock_cov"]))
-
-
-def penalty(params: Params) -> Float[Array, ""]:
-    """Minus the log-density of that prior."""
-    return (params["liquidity_mean"] / _MEAN_SD) ** 2 / 2
 
 
 def with_liquidity(dynamics: Dynamics, params: Params, step: Float[Array, ""] | float) -> Dynamics:

@@ -7,7 +7,8 @@ The factors `x` are the model's own yields at a few maturities, and follow a fre
 Prices have only the eigenvalues `pricing_persistence`, one `pricing_drift` and that covariance (see
 `chain`). The prices of risk are whatever lies between the two laws, so they move with `x`.
 
-The shocks `u` may be calm or turbulent (`regimes`), while prices stay Gaussian. Under a lower
+The shocks `u` may be calm or turbulent (`regimes`), or their variances may wander (`variances`),
+while prices stay Gaussian. The mean may drift (`endpoint`). Under a lower
 bound (`lower_bound`) the factors are shadow yields: those that would hold without it. A
 panel's macro series follow the factors in `x`, are seen without error, and have no part in prices
 (Joslin, Priebsch and Singleton 2014). Real yields bring a breakeven rate (`inflation`) and a
@@ -15,10 +16,9 @@ liquidity premium (`liquidity`). `states` gives the order of them all.
 """
 
 from collections.abc import Iterator
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -31,14 +31,16 @@ from jaxterm.data.maturities import label
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.real_yields import RealYieldColumn, RealYields
 from jaxterm.errors import InputError, require_choice, require_count, require_flag
-from jaxterm.filters.gaussians import Gaussian
+from jaxterm.filters.gaussians import Gaussian, Shock
 from jaxterm.filters.linearisation import Observe
 from jaxterm.filters.state_space import Dynamics, StateSpace
 from jaxterm.models.bounded import CLEAR_OF_BOUND
 from jaxterm.models.curve_model import Pricing, Years
 from jaxterm.models.first_tangent import with_first_tangent
 from jaxterm.models.gaussian import (
+    autoregression,
     chain,
+    endpoint,
     inflation,
     liquidity,
     lower_bound,
@@ -48,6 +50,7 @@ from jaxterm.models.gaussian import (
     shrinkage,
     starts,
     states,
+    variances,
 )
 from jaxterm.models.gaussian.rotation import ANCHORS, gaussian_yields
 from jaxterm.models.law_of_motion import LawOfMotion, require_mixture_filter
@@ -67,15 +70,10 @@ from jaxterm.models.shared.noise import (
 )
 from jaxterm.models.shared.pricing_law import PricingLaw, gaussian_law
 from jaxterm.models.shared.units import PERCENT, PERCENT_PER_YEAR, USUAL_UNITS, Unit
-from jaxterm.numerics.linalg import psd_root, psd_solve, stationary_cov
+from jaxterm.numerics.linalg import stationary_cov
 from jaxterm.parameters.constraints import Real
 from jaxterm.parameters.declaration import Parameter, Params
-from jaxterm.parameters.matrix_constraints import Covariance
-from jaxterm.parameters.persistent import Persistent
-from jaxterm.parameters.priors import InverseWishart, Normal
-
-_POINT = 0.01
-_USUAL_BREAKEVEN = 0.02
+from jaxterm.parameters.priors import Normal
 
 
 @dataclass(frozen=True)
@@ -103,6 +101,11 @@ class GaussianAffine(RealCurveModel):
             better where most dates are at the bound and takes twice as long, or `"iterated"`,
             for iterated posterior linearisation.
         liquidity: Whether real yields have a liquidity premium, which is one more factor.
+        volatility: `"constant"`, or `"moving"` for variances that wander, the short end's apart
+            from the long end's. A result's `volatility()` gives them.
+        trend: Whether the level that rates revert to drifts, as a result's `trend()` shows. Moves
+            of the short yield then also have momentum. For forecasts, use this together with
+            `volatility="moving"` and `shrinkage=10`.
 
     Raises:
         InputError: If an option is out of its range, or does not go with the others.
@@ -126,20 +129,23 @@ class GaussianAffine(RealCurveModel):
     max_components: int | None = None
     nonlinear_filter: str = "extended"
     liquidity: bool = True
+    volatility: str = "constant"
+    trend: bool = False
     arbitrage_free = whole_periods = interpolates = True
     measured_blocks = ("yields", "surveys", "macro", "bonds", *RealCurveModel.real_blocks)
-    parameter_units = (
-        USUAL_UNITS
-        | inflation.UNITS
-        | {
-            "lower_bound": PERCENT,
-            "pricing_drift": PERCENT_PER_YEAR,
-            "pricing_persistence": Unit("per period", 1, ()),
-            "spell_years": Unit("years", 1, ()),
-            "switching": Unit("probability per period", 1, ()),
-            "variance_ratios": Unit("ratio", 1, (1,)),
-        }
-    )
+    guiding_priors = ("liquidity_mean", "momentum", *variances.UNITS)
+    parameter_units = {
+        **USUAL_UNITS,
+        **inflation.UNITS,
+        **endpoint.UNITS,
+        **variances.UNITS,
+        "lower_bound": PERCENT,
+        "pricing_drift": PERCENT_PER_YEAR,
+        "pricing_persistence": Unit("per period", 1, ()),
+        "spell_years": Unit("years", 1, ()),
+        "switching": Unit("probability per period", 1, ()),
+        "variance_ratios": Unit("ratio", 1, (1,)),
+    }
 
     def __post_init__(self) -> None:
         require_count("factors", self.factors, most=len(ANCHORS))
@@ -148,8 +154,18 @@ class GaussianAffine(RealCurveModel):
         nonlinear_filter.require(self.nonlinear_filter, self.lower_bound)
         require_noise(self.noise)
         require_flag("liquidity", self.liquidity)
+        require_flag("trend", self.trend)
+        require_choice("volatility", self.volatility, ("constant", "moving"))
         object.__setattr__(self, "shrinkage", shrinkage.checked(self.shrinkage))
         require_count("components", self.components, 2, regimes.MOST_COMPONENTS)
+        if self.volatility == "moving":
+            if (self.shocks, self.components) != ("normal", 2):
+                raise InputError(
+                    "volatility='moving' takes the place of mixture and switching shocks. Leave "
+                    "out shocks and components."
+                )
+            require_mixture_filter(self.k, self.max_components, len(variances.NAMES))
+            return
         require_mixture_filter(self.k, self.max_components, self.components)
         mixture_options = self.components, self.k, self.max_components
         if self.shocks == "normal" and mixture_options != (2, 1, None):
@@ -167,11 +183,23 @@ class GaussianAffine(RealCurveModel):
     def short_rate_bound(self) -> float | str | None:
         return self.lower_bound
 
+    @property
+    def has_trend(self) -> bool:
+        return self.trend
+
+    @property
+    def has_many_regimes(self) -> bool:
+        return self.volatility == "moving"
+
     def factor_labels(self, panel: Dataset, count: int) -> list[str]:
         own = ["liquidity"] if self.liquidity and panel.block(RealYields).columns else []
+        if self.trend:
+            own += endpoint.NAMES
         return [*self._autoregression_labels(panel), *own]
 
     def regime_names(self, count: int) -> list[str]:
+        if self.volatility == "moving":
+            return variances.NAMES
         return ["calm", *super().regime_names(count)[1:-1], "turbulent"]
 
     def parameters(self, panel: YieldPanel) -> dict[str, Parameter]:
@@ -179,33 +207,20 @@ class GaussianAffine(RealCurveModel):
         inflation.require_real_yields(panel)
         if d > 1 and ANCHORS[d][1] <= step:
             raise InputError(f"{d} factors need dates closer than a year. Use fewer factors.")
-        eigenvalues, sizes = chain.Eigenvalues(step), macro.sizes(d, panel)
-        units, eye = sizes.units, np.eye(len(sizes.units))
-        alike = np.maximum(eye, 0.8 * np.pad(np.ones((d, d)), (0, len(eye) - d)))
-        stationary, names = Persistent(step, tuple(units)), self._autoregression_labels(panel)
+        eigenvalues, names = chain.Eigenvalues(step), self._autoregression_labels(panel)
         declared = {
             "pricing_persistence": Parameter((d,), eigenvalues, eigenvalues),
             "pricing_drift": Parameter(
                 (), Real(0.01), Normal(0, 1), relative_to=chain.DriftScale(step)
             ),
-            "transition": Parameter(
-                eye.shape, stationary, Normal(eye, (12 * step) ** 0.5 * stationary.scales)
-            ),
-            "shock_cov": Parameter(
-                eye.shape,
-                Covariance(),
-                InverseWishart(len(eye) + 1, 0.005**2 * step * alike * np.outer(units, units)),
-            ),
-            "mean": Parameter(
-                units.shape,
-                Real(_POINT),
-                sizes.mean_prior(),
-                labels=names,
-                relative_to=sizes if sizes.names else None,
-            ),
+            **autoregression.declarations(d, panel, names),
         }
         if self.shocks != "normal":
-            declared |= regimes.declarations(self.shocks, self.components, len(eye), step)
+            declared |= regimes.declarations(self.shocks, self.components, len(names), step)
+        if self.volatility == "moving":
+            declared |= variances.declarations(self.factor_names)
+        if self.trend:
+            declared |= endpoint.declarations(self.factor_names)
         if self.lower_bound is not None:
             declared["lower_bound"] = lower_bound.declaration(self.lower_bound)
         if panel.block(RealYields).columns:
@@ -224,6 +239,10 @@ class GaussianAffine(RealCurveModel):
             return super().curve(params, maturities)
         return lower_bound.bounded_yields(params, maturities)
 
+    def short_rate_trend(self, params: Params) -> Linear:
+        rate = Linear(*self.pricing(params, jnp.reshape(periods.step_of(params), 1)))
+        return endpoint.level_of(rate, params)
+
     def inflation_rate(self, params: Params) -> Linear:
         return inflation.real_curve(params, np.zeros(0)).inflation
 
@@ -234,26 +253,29 @@ class GaussianAffine(RealCurveModel):
     def dynamics(self, params: Params, step: Float[Array, ""] | float) -> Dynamics:
         mean, transition, cov = params["mean"], params["transition"], params["shock_cov"]
         initial, drift = Gaussian(mean, stationary_cov(transition, cov)), mean - transition @ mean
-        normal = self.shocks == "normal"
-        found = Dynamics(
-            initial,
-            transition,
-            Gaussian(drift, cov) if normal else regimes.shock(params, drift, cov),
-        )
+        shock: Shock = Gaussian(drift, cov)
+        if self.shocks != "normal":
+            shock = regimes.shock(params, drift, cov)
+        elif self.volatility == "moving":
+            shock = variances.shock(params, drift, step)
+        found = Dynamics(initial, transition, shock)
         if states.has_liquidity(params):
             found = liquidity.with_liquidity(found, params, step)
-        return found
+        return endpoint.with_trend(found, params, step) if self.trend else found
 
     def pricing_law(self, params: Params, step: float) -> PricingLaw:
-        """Real bonds say how the breakeven rate moves, which nominal ones leave open."""
-        if not states.has_real_curve(params):
-            return super().pricing_law(params, step)
-
-        return inflation.with_pricing_step(gaussian_law(self, params, step), params)
+        """Its covariance is constant. Real bonds say how the breakeven rate moves."""
+        moving = self.volatility == "moving"
+        constant = (
+            replace(self, volatility="constant", k=1, max_components=None) if moving else self
+        )
+        law = gaussian_law(constant, params, step)
+        return inflation.with_pricing_step(law, params) if states.has_real_curve(params) else law
 
     def law_of_motion(self, params: Params) -> LawOfMotion:
         law = LawOfMotion if self.nonlinear_filter == "extended" else nonlinear_filter.SigmaPointLaw
-        return law(self, params, None if self.shocks == "normal" else self.k)
+        normal = self.shocks == "normal" and self.volatility == "constant"
+        return law(self, params, None if normal else self.k)
 
     def measure_macro(self, params: Params, panel: YieldPanel) -> Measured:
         """The series are the last factors of the autoregression, seen without error."""
@@ -268,27 +290,13 @@ class GaussianAffine(RealCurveModel):
         return ssm, nonlinear_filter.chosen(self.nonlinear_filter, started)
 
     def standardisers(self, panel: YieldPanel) -> dict[str, Partial]:
-        seen = ~np.isnan(panel.yields)
-        if not seen.any():
-            return {}
-        years, means = panel.maturities[seen.any(0)], np.nanmean(panel.yields[:, seen.any(0)], 0)
-        rates = np.interp(ANCHORS[self.factors], years, means)
-        if panel.block(RealYields).columns:
-            rates = np.append(rates, _USUAL_BREAKEVEN)
-        centre = np.append(rates, macro.filled(panel).mean(0))
-        prior_sd = np.array(macro.sizes(self.factors, panel).mean_prior().sd)
-        return {
-            "mean": Partial(_mean_standardiser, centre, prior_sd, np.float64(seen.any(1).sum()))
-        }
+        return autoregression.standardisers(self.factors, panel)
 
     def prior_penalty(self, panel: YieldPanel) -> Partial | None:
-        parts = []
-        if self.shrinkage:
-            prior = shrinkage.Shrinkage(self.shrinkage, float(panel.step))
-            parts.append(Partial(prior, macro.exact_units(self.factors, panel)))
-        if self.liquidity and panel.block(RealYields).columns:
-            parts.append(Partial(liquidity.penalty))
-        return Partial(_total, parts) if parts else None
+        if not self.shrinkage:
+            return None
+        penalty = shrinkage.Shrinkage(self.shrinkage, float(panel.step), self.trend)
+        return Partial(penalty, macro.exact_units(self.factors, panel))
 
     def derived(self, params: Params, panel: YieldPanel) -> Params:
         found = {"volatility": jnp.sqrt(jnp.diagonal(params["shock_cov"]) / panel.step)}
@@ -299,6 +307,10 @@ class GaussianAffine(RealCurveModel):
 
     def canonical(self, params: Params) -> Params:
         return params if self.shocks == "normal" else regimes.calmest_first(params)
+
+    def has_one_maximum(self, panel: YieldPanel) -> bool:
+        """With moving volatility each start is slow, and they have ended alike."""
+        return self.volatility == "moving"
 
     def check(self, panel: YieldPanel) -> None:
         require_identified(panel, self.factors)
@@ -327,8 +339,9 @@ class GaussianAffine(RealCurveModel):
 
     def starts(self, panel: YieldPanel) -> Iterator[Params]:
         filled, size = filled_panel(panel), len(macro.sizes(self.factors, panel).units)
-        of_regimes = regimes.first_guess(self.components, size, float(panel.step))
-        found = (x | of_regimes for x in starts.starts(panel, filled, self.factors))
+        others = regimes.first_guess(self.components, size, float(panel.step))
+        others |= variances.typical(self.factors) | endpoint.typical(self.factors)
+        found = (x | others for x in starts.starts(panel, filled, self.factors))
         return with_noise_starts(found, self.noise, filled.yields, self.factors)
 
     def _autoregression_labels(self, panel: Dataset) -> tuple[str, ...]:
@@ -343,21 +356,3 @@ class GaussianAffine(RealCurveModel):
             panel = panel.attached(RealYields, [RealYieldColumn(inflation.MATURITY)], [blank])
         count = np.size(params.get("mean", ())) - macro.rate_count(self.factors, panel)
         return panel.attached(Macro, (MacroColumn(str(i)) for i in range(count)), [blank] * count)
-
-
-def _total(penalties: list[Partial], params: Params) -> Array:
-    return sum(penalty(params) for penalty in penalties)  # type: ignore[return-value]
-
-
-@jax.jit
-def _mean_standardiser(
-    centre: Array, prior_sd: Array, dates: Array, params: Params
-) -> tuple[Array, Float[Array, "d d"]]:
-    """The slower the factors, the less is known of their mean: a funnel that NUTS falls into.
-
-    So the mean is measured from the sample's, in its standard errors given the dynamics.
-    """
-    transition, cov, eye = params["transition"], params["shock_cov"], jnp.eye(len(centre))
-    first, pull = psd_solve(stationary_cov(transition, cov), eye), eye - transition
-    precision = first + dates * pull.T @ psd_solve(cov, pull) + jnp.diag(prior_sd**-2)
-    return centre, psd_root(psd_solve(precision, eye)) / _POINT

@@ -21,6 +21,11 @@ ANCHORS = {1: (5,), 2: (1, 10), 3: (0.5, 2, 10), 4: (0.5, 2, 5, 10), 5: (0.25, 1
 """The maturities whose yields are the factors, by the number of factors."""
 
 
+def at_anchors(factors: int, values: tuple[float, float, float]) -> Float[np.ndarray, " d"]:
+    """Values that are given for three factors, interpolated to the maturities of any number."""
+    return np.interp(np.log(ANCHORS[factors]), np.log(ANCHORS[3]), values)
+
+
 class Rotation(NamedTuple):
     origin: Float[Array, " d"]
     loading: Float[Array, "d d"]

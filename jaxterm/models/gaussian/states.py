@@ -2,6 +2,7 @@
 
     yields, breakeven, macro series      the autoregression of `transition`, `mean` and `shock_cov`
     liquidity                            an autoregression of its own
+    momentum, trend                      with `trend=True`
 
 The breakeven rate and liquidity are there only if the panel has real yields. The parameters alone
 say which states there are, since prices see no panel.
@@ -27,7 +28,7 @@ def has_liquidity(params: Params) -> bool:
 
 
 def state_count(params: Params) -> int:
-    return len(params["shock_cov"]) + has_liquidity(params)
+    return len(params["shock_cov"]) + has_liquidity(params) + 2 * ("trend_volatility" in params)
 
 
 def of_all_states(rates: Linear, params: Params, first: int = 0) -> Linear:

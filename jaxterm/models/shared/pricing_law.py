@@ -52,7 +52,7 @@ class BondOptions(NamedTuple):
     sign: int
     """1 for calls and -1 for puts."""
     strike: float
-    constant: Float[np.ndarray, "K 1"]
+    constant: ByExpiry
     exposure: Float[np.ndarray, "K 1 d"]
     moneyness: ByExpiry
     """The bond's forward price over the strike."""

@@ -177,7 +177,7 @@ class _ByOwnFilter:
         if model.two_step:  # Later dates do not revise the factors.
             laws["smoothed"] = laws["filtered"]
         elif "smoothed" in self.kinds and model.has_many_regimes:
-            smoothed, shares = averaged_smoother(ssm, jnp.asarray(panel.observations), shares)
+            smoothed, shares = averaged_smoother(ssm, result)
             laws["smoothed"] = (*smoothed, shares)
         elif "smoothed" in self.kinds:
             carried = max(self.components, component_count(ssm))

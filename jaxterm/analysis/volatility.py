@@ -42,8 +42,8 @@ def _variances(
             cov, slopes = step.shock.cov, tangent(curve, factors)[1]
             if shares is not None:
                 cov = motion.over(period).shock.as_mixture()._replace(weights=shares).moments().cov
-            if step.variance_slope is not None:
-                cov += step.variance_slope @ jnp.maximum(factors, 0)
+            if (growth := step.variance_slope) is not None:
+                cov += growth @ jnp.maximum(factors, 0)
             return (slopes @ cov * slopes).sum(1) / period
 
         return jax.vmap(on_date)(own.mean, own.shares)

@@ -13,8 +13,8 @@ from jaxterm.data.display import Table, paragraphs
 from jaxterm.errors import InputError
 from jaxterm.io.files import replacing, require_writable
 from jaxterm.report import headlines, inflation, state_space
-from jaxterm.report.estimates import estimates
 from jaxterm.report.plots import by_method, plot, plots_of
+from jaxterm.results.estimates import estimates
 from jaxterm.results.fit import Fit
 from jaxterm.results.posterior import Posterior
 from jaxterm.results.result import Result

@@ -12,11 +12,12 @@ from jaxterm.analysis.signals import signals
 from jaxterm.data.units import BASIS_POINT
 from jaxterm.errors import InputError, announce
 from jaxterm.filters.gaussians import Diffuse
+from jaxterm.results.comparison_table import Comparison
 from jaxterm.results.fit import Fit
 from jaxterm.results.posterior import Posterior
 
 
-def compare(fits: Iterable[Fit | Posterior] | Mapping[str, Fit | Posterior]) -> pd.DataFrame:
+def compare(fits: Iterable[Fit | Posterior] | Mapping[str, Fit | Posterior]) -> Comparison:
     """Compare fits, or posteriors, of the same data.
 
     Args:
@@ -26,6 +27,7 @@ def compare(fits: Iterable[Fit | Posterior] | Mapping[str, Fit | Posterior]) -> 
         A row for each. Fits get their log-likelihood, AIC, BIC and pricing error in basis points,
         or for a `StateSpaceModel` the `rmse` of its one-step forecasts.
         Posteriors get their marginal likelihood, and each one's probability from even prior odds.
+        It is a pandas `DataFrame`, whose `to_latex()` gives a table for a paper.
 
     Raises:
         InputError: If the data differ, or fits and posteriors are mixed.
@@ -45,7 +47,7 @@ def compare(fits: Iterable[Fit | Posterior] | Mapping[str, Fit | Posterior]) -> 
     names = list(fits) if isinstance(fits, Mapping) else [str(fit.model) for fit in listed]
     index = pd.Index(names, name="model")
     if sampled:
-        table = pd.DataFrame([posterior.marginal_likelihood() for posterior in listed], index)
+        table = Comparison([posterior.marginal_likelihood() for posterior in listed], index)
         table["probability"] = softmax(table["log_marginal_likelihood"])
         return table.assign(warnings=[len(posterior.warnings) for posterior in listed])
     rows = [
@@ -61,7 +63,7 @@ def compare(fits: Iterable[Fit | Posterior] | Mapping[str, Fit | Posterior]) -> 
         }
         for fit in listed
     ]
-    return pd.DataFrame(rows, index)
+    return Comparison(rows, index)
 
 
 def _error(fit: Fit) -> dict[str, float]:

@@ -40,6 +40,7 @@ from jaxterm.parameters.declaration import Params
 from jaxterm.parameters.labels import entry_labels
 from jaxterm.parameters.space import require_free
 from jaxterm.results.bootstrap import bootstrap_refits
+from jaxterm.results.estimates import fit_as_latex
 from jaxterm.results.result import Result
 from jaxterm.results.saving import json_file
 from jaxterm.results.saving.header import header
@@ -206,6 +207,23 @@ class Fit(Maximum, Result):
         means = self.factors()[self.panel.seen].mean().to_numpy()
         held = {"mean": means[: len(transition)]} | self.fixed
         return fit(self.model, self.panel, self.params, held | {"transition": transition}, starts=1)
+
+    def to_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        r"""Give the estimates as a table for a paper, with standard errors in brackets.
+
+        An error has two significant digits, and its estimate is rounded at the same place.
+
+        Args:
+            caption: Plain text, which is escaped. With a caption or a label the table floats.
+            label: The key for `\ref`, such as `"tab:estimates"`.
+
+        Returns:
+            A `tabular` for the booktabs package. Names are escaped, and a column gives the units.
+
+        Raises:
+            InputError: If the label has a character that LaTeX cannot take in one.
+        """
+        return fit_as_latex(self, caption, label)
 
     def save(self, path: str | Path) -> None:
         """Write the fit, its model and its panel as JSON, for `jt.load`.

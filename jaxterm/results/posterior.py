@@ -46,6 +46,7 @@ from jaxterm.models.subclasses import usable_samplers
 from jaxterm.numerics.arrays import as_key
 from jaxterm.parameters.declaration import Params
 from jaxterm.parameters.priors import Prior
+from jaxterm.results.estimates import posterior_as_latex
 from jaxterm.results.result import Result
 from jaxterm.results.saving import posterior_file
 from jaxterm.results.saving.sampler_settings import sampler_from_settings, settings_of
@@ -205,6 +206,24 @@ class Posterior(Samples, Result):
         if log_likelihood:
             tree = with_log_likelihood(tree, self.model, self.panel, self.method, self.draws)
         return for_arviz(tree)
+
+    def to_latex(self, *, caption: str | None = None, label: str | None = None) -> str:
+        r"""Give the posterior as a table for a paper, with standard deviations in brackets.
+
+        A deviation has two significant digits. Its mean and its 95% highest-density interval are
+        rounded at the same place. The effective sample size and R-hat follow.
+
+        Args:
+            caption: Plain text, which is escaped. With a caption or a label the table floats.
+            label: The key for `\ref`, such as `"tab:estimates"`.
+
+        Returns:
+            A `tabular` for the booktabs package. Names are escaped, and a column gives the units.
+
+        Raises:
+            InputError: If the label has a character that LaTeX cannot take in one.
+        """
+        return posterior_as_latex(self, caption, label)
 
     def save(self, path: str | Path) -> None:
         """Write the draws, the model and the panel as netCDF, for `jt.load` or for ArviZ.

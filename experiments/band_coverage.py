@@ -36,4 +36,4 @@ def main(experiment: Experiment) -> None:
 
 
 if __name__ == "__main__":
-    run(main, __doc__, replications={"type": int, "default": 40})
+    run(main, __doc__, replications={"type": int, "default": 100})

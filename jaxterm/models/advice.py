@@ -32,6 +32,10 @@ class Advice:
         """For a sampler: by parameter, a shift and a scale that may depend on the data."""
         return {}
 
+    def widened(self, draws: Params, estimate: Params, fixed: Params, panel: YieldPanel) -> Params:
+        """Draws from the estimate's normal law, mended where that law is known to be too narrow."""
+        return draws
+
     def prior_penalty(self, panel: YieldPanel) -> Partial | None:
         """A prior that ties several parameters together, and that `fit` obeys too."""
         return None

@@ -2,8 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import jaxterm as jt
+from jaxterm.models.gaussian.uncertain_mean import widened
+from jaxterm.numerics.cubature import normal_points
 from tests.analysis.test_results import known
 from tests.cases import simulated
 
@@ -25,6 +28,15 @@ def test_the_plausible_parameters_have_the_standard_errors(fit):
         np.testing.assert_allclose(points[name].std(0)[small], error[small], rtol=0.03)
         checked += small.sum()
     assert checked >= 3
+
+
+@pytest.mark.parametrize(("dates", "degrees"), [(300, 2), (1400, 5), (10**7, 49_998)])
+def test_the_mean_of_slow_factors_gets_students_law(dates, degrees):
+    normal = normal_points(4096, 1)[0]
+    estimate = {"mean": np.zeros(1), "transition": np.full((1, 1), 0.99)}
+    draws = {"mean": normal, "transition": np.full((len(normal), 1, 1), 0.99)}
+    found = widened(draws, estimate, lambda x: (0.0, x["transition"]), dates)["mean"]
+    assert np.quantile(found, 0.95) == pytest.approx(stats.t.ppf(0.95, degrees), rel=0.06)
 
 
 def test_a_band_widens_about_the_same_estimate_and_says_what_it_includes(fit):

@@ -4,6 +4,7 @@ model              the model itself
 chain              bond prices, with the factors in a chain
 rotation           those prices in terms of the model's own yields
 autoregression     the parameters of the factors' own dynamics
+uncertain_mean     wider bands for the mean of slow factors
 states             the order of the factors
 starts             starting values
 lower_bound        prices under a lower bound, and its warnings

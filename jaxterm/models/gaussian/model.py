@@ -50,6 +50,7 @@ from jaxterm.models.gaussian import (
     shrinkage,
     starts,
     states,
+    uncertain_mean,
     variances,
 )
 from jaxterm.models.gaussian.rotation import ANCHORS, gaussian_yields
@@ -291,6 +292,14 @@ class GaussianAffine(RealCurveModel):
 
     def standardisers(self, panel: YieldPanel) -> dict[str, Partial]:
         return autoregression.standardisers(self.factors, panel)
+
+    def widened(self, draws: Params, estimate: Params, fixed: Params, panel: YieldPanel) -> Params:
+        """Only where the mean and the dynamics rest on the yields' own history."""
+        other_sources = self.shrinkage or self.trend or panel.surveys
+        if other_sources or fixed.keys() & {"mean", "transition"}:
+            return draws
+        standardiser = self.standardisers(panel)["mean"]
+        return uncertain_mean.widened(draws, estimate, standardiser, panel.seen.sum())
 
     def prior_penalty(self, panel: YieldPanel) -> Partial | None:
         if not self.shrinkage:

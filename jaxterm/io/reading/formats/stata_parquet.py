@@ -50,8 +50,8 @@ def _parquet(data: bytes) -> pd.DataFrame:
         from pyarrow import parquet
     except ImportError:
         raise InputError(
-            "it is a Parquet file, which needs pyarrow. Run pip install pyarrow, or install "
-            "jaxterm with its extra, as jaxterm[parquet]"
+            "it is a Parquet file, which needs pyarrow. Run pip install pyarrow, or in "
+            'jaxterm\'s folder pip install ".[parquet]"'
         ) from None
     about = parquet.read_metadata(io.BytesIO(data))
     fields = [about.schema.column(j) for j in range(about.num_columns)]

@@ -7,6 +7,7 @@ inflation, deflation    the split of the breakeven rate, and the probability tha
 volatility              the deviation of each date's shock to the yields
 moments, bands          the distribution of such a function, and its layout as a table
 history                 those tables on the dataset's own dates
+changes                 the move between two dates, as expectations, premium and pricing error
 signals                 the observation equation of a model that is given by its matrices
 residuals, diagnostics  summaries of pricing errors, and tests of the forecast errors
 bias_correction         the small-sample bias of a transition matrix

@@ -36,6 +36,11 @@ _INSTANT = 1e-12
 _DIFFERENCE = 1e-3
 
 
+def short_maturity(model: Model, period: float) -> float:
+    """The years of the yield that is the model's short rate."""
+    return period if model.whole_periods else _INSTANT
+
+
 def yields(model: Model, params: Params, maturities: Years, period: float) -> Measurement:
     return model.curve(params, maturities, period)
 

@@ -1,12 +1,13 @@
 """Factors and curves on the dataset's own dates, as the tables that users get."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from jaxterm.analysis import curves, moments
 from jaxterm.analysis.bands import Distribution, Quantiles, as_levels
@@ -14,12 +15,15 @@ from jaxterm.analysis.estimated_model import EstimatedModel, maturity_labels
 from jaxterm.analysis.signals import signals
 from jaxterm.analysis.states import StateEstimates, draw_count
 from jaxterm.data.arguments import Maturities, Maturity
+from jaxterm.data.maturities import as_length
 from jaxterm.errors import InputError, announce
 from jaxterm.models.curve_model import require_curve
 from jaxterm.models.expected_rates import drift_cautions
 from jaxterm.models.measurement import Linear, Measurement
 from jaxterm.numerics.programs import prepare_process
 from jaxterm.parameters.declaration import Params
+
+Rows = Sequence[int] | Int[np.ndarray, " rows"]
 
 
 class History(NamedTuple):
@@ -43,14 +47,24 @@ class History(NamedTuple):
         self, curve: curves.Curve, maturities: Maturities | None, length: Maturity | None = None
     ) -> pd.DataFrame:
         """With a `length`, over the spans of that length which start at the maturities."""
-        estimated, years = self.estimated, self.estimated.years(maturities)
+        years = self.estimated.years(maturities)
+        return self.at_years(self.over(curve, length), years)
+
+    def over(self, curve: curves.Curve, length: Maturity | None) -> curves.Curve:
+        """The curve itself, or its forwards of the user's `length`."""
+        estimated = self.estimated
         if curve in (curves.expected_rates, curves.term_premia):
             announce(drift_cautions(estimated.model, estimated.first_draw, estimated.panel))
         if length is None:
-            return self.at_years(curve, years)
-        if len(span := estimated.years(length)) != 1:
-            raise InputError(f"length must be one span, such as 5 or '3M', got {length!r}.")
-        return self.at_years(curves.ForwardsOver(curve, *span), years)
+            return curve
+        return curves.ForwardsOver(curve, *estimated.years(as_length(length)))
+
+    def on_rows(
+        self, curve: curves.Curve, years: tuple[float, ...], rows: Rows
+    ) -> Float[np.ndarray, "rows n"]:
+        """The means on a few dates. For a nonlinear model that is far quicker than a table."""
+        states = self.estimated.states(self.kind).on(np.asarray(rows))
+        return moments.mean(states, _measurement(self.estimated, curve, years, states.params))
 
     def at_years(self, curve: curves.Curve, years: tuple[float, ...]) -> pd.DataFrame:
         estimated = self.estimated
@@ -149,12 +163,7 @@ def loadings(estimated: EstimatedModel, maturities: Maturities | None) -> pd.Dat
 def on_one_date(
     estimated: EstimatedModel, curve: curves.Curve, maturities: Maturities, row: int
 ) -> np.ndarray:
-    """For a nonlinear model this is far quicker than a table of all dates."""
-    states, years = (
-        estimated.states("smoothed").on(slice(row, row + 1)),
-        estimated.years(maturities),
-    )
-    return moments.mean(states, _measurement(estimated, curve, years, states.params))[0]
+    return History(estimated).on_rows(curve, estimated.years(maturities), [row])[0]
 
 
 def _measurement(

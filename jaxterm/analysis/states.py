@@ -49,7 +49,7 @@ class StateEstimates(NamedTuple):
     shares: Float[np.ndarray, "K T B"] | None = None
     """The probabilities of the shock's components, if it has several."""
 
-    def on(self, dates: slice) -> "StateEstimates":
+    def on(self, dates: slice | np.ndarray) -> "StateEstimates":
         return StateEstimates(self.params, *jax.tree.map(lambda x: x[:, dates], self[1:]))
 
 

@@ -163,3 +163,10 @@ def _as_years(maturity: Any) -> float:
             f"as '3M' or '10Y', got {maturity!r}."
         )
     return years
+
+
+def as_length(length: float | str) -> float:
+    """The years of a forward rate's span."""
+    if len(span := as_maturities(length)) != 1:
+        raise InputError(f"length must be one span, such as 5 or '3M', got {length!r}.")
+    return float(span[0])

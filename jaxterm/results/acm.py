@@ -18,8 +18,8 @@ from jaxterm.analysis.acm.regressions import (
     principal_components,
     regressions,
 )
-from jaxterm.data.arguments import Maturities, as_dated_rates
-from jaxterm.data.maturities import as_maturities, label
+from jaxterm.data.arguments import Maturities, Maturity, as_dated_rates
+from jaxterm.data.maturities import as_length, as_maturities, label
 from jaxterm.data.panel import YieldPanel, require_panel
 from jaxterm.data.series import Series
 from jaxterm.errors import InputError, announce, require_count
@@ -104,31 +104,41 @@ class ACM:
         years = self._years_with_warning(maturities)
         return self._yields(self._priced, years)
 
-    def expected_rates(self, maturities: Maturities | None = None) -> pd.DataFrame:
+    def expected_rates(
+        self, maturities: Maturities | None = None, *, length: Maturity | None = None
+    ) -> pd.DataFrame:
         """Give the risk-neutral yield: the average expected one-month rate, and its convexity.
 
         Args:
             maturities: Years, or labels such as `"10Y"`. By default the panel's, from one month to
                 the longest in the regressions.
+            length: If given, the span is that long and starts at the maturity, so
+                `expected_rates(5, length=5)` is for the five years that start in five.
 
         Returns:
             Decimals per year, with a row for each date and a column for each maturity.
         """
-        years = self._years_with_warning(maturities)
-        return self._yields(self._neutral, years)
+        years = self._years_with_warning(maturities, length)
+        return self._yields(self._neutral, years, length)
 
-    def term_premium(self, maturities: Maturities | None = None) -> pd.DataFrame:
+    def term_premium(
+        self, maturities: Maturities | None = None, *, length: Maturity | None = None
+    ) -> pd.DataFrame:
         """Give the fitted yield less the risk-neutral one. Unlike a fit's, it omits convexity.
 
         Args:
             maturities: Years, or labels such as `"10Y"`. By default the panel's, from one month to
                 the longest in the regressions.
+            length: If given, the span is that long and starts at the maturity, so
+                `term_premium(5, length=5)` is for the five years that start in five.
 
         Returns:
             Decimals per year, with a row for each date and a column for each maturity.
         """
-        years = self._years_with_warning(maturities)
-        return self._yields(self._priced, years) - self._yields(self._neutral, years)
+        years = self._years_with_warning(maturities, length)
+        return self._yields(self._priced, years, length) - self._yields(
+            self._neutral, years, length
+        )
 
     def __repr__(self) -> str:
         rows, premium = self._month_ends, 100 * self.term_premium().dropna()
@@ -163,10 +173,12 @@ class ACM:
             raise InputError(f"ACM steps by months: ask for 1M or more, not {label(years.min())}.")
         return years
 
-    def _years_with_warning(self, maturities: Maturities | None) -> Float[np.ndarray, " n"]:
+    def _years_with_warning(
+        self, maturities: Maturities | None, length: Maturity | None = None
+    ) -> Float[np.ndarray, " n"]:
         """The maturities in years. Any that the regressions do not reach give a warning."""
         years = self._years(maturities)
-        announce(self._extrapolated(years))
+        announce(self._extrapolated(years if length is None else years + as_length(length)))
         return years
 
     def _extrapolated(self, years: Float[np.ndarray, " n"]) -> Iterator[str]:
@@ -176,8 +188,14 @@ class ACM:
                 f"at {', '.join(map(label, years[beyond]))} are extrapolated, and may be far off."
             )
 
-    def _yields(self, law: Pricing, years: Float[np.ndarray, " n"]) -> pd.DataFrame:
+    def _yields(
+        self, law: Pricing, years: Float[np.ndarray, " n"], length: Maturity | None = None
+    ) -> pd.DataFrame:
         yields = law.yields(self._factors, month_ends.in_months(years))
+        if length is not None:
+            ends = years + as_length(length)
+            longer = law.yields(self._factors, month_ends.in_months(ends))
+            yields = (ends * longer - years * yields) / (ends - years)
         return pd.DataFrame(yields, self.panel.dates, pd.Index(map(label, years), name="maturity"))
 
     def _errors(self) -> pd.Series:

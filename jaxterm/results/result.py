@@ -12,8 +12,10 @@ from jaxtyping import PRNGKeyArray
 
 from jaxterm.analysis import bond_prices, curves, diagnostics, inflation, residuals
 from jaxterm.analysis.bands import Quantiles
+from jaxterm.analysis.changes import changes
 from jaxterm.analysis.deflation import deflation_probability
 from jaxterm.analysis.estimated_model import EstimatedModel
+from jaxterm.analysis.forecasting.policy_path import policy_path
 from jaxterm.analysis.forecasting.responses import variance_shares
 from jaxterm.analysis.forecasting.state_space import StateSpaceForecaster
 from jaxterm.analysis.forecasting.tables import Forecaster
@@ -22,7 +24,7 @@ from jaxterm.analysis.history import History, loadings
 from jaxterm.analysis.pricing.contracts import Price, bond_option, rate_options
 from jaxterm.analysis.risk import portfolio
 from jaxterm.analysis.volatility import yield_volatility
-from jaxterm.data.arguments import Maturities, Maturity
+from jaxterm.data.arguments import Date, Maturities, Maturity
 from jaxterm.data.bonds.block import Bonds
 from jaxterm.data.bonds.panel import BondPanel
 from jaxterm.data.dataset import Dataset
@@ -175,6 +177,7 @@ class Result:
         quantiles: Quantiles | None = None,
         *,
         parameter_uncertainty: bool | None = None,
+        length: Maturity | None = None,
     ) -> pd.DataFrame:
         """Give the part of each yield that expected short rates do not explain.
 
@@ -185,6 +188,8 @@ class Result:
             quantiles: Levels such as `(0.05, 0.95)`. The columns then gain a first level that holds
                 `"mean"`, `"sd"`, `"5%"` and so on.
             parameter_uncertainty: Whether the bands include it. By default only a posterior's do.
+            length: If given, the span is that long and starts at the maturity, so
+                `term_premium(5, length=5)` is for the five years that start in five.
 
         Returns:
             Decimals per year, with a row for each date and a column for each maturity. Convexity
@@ -201,7 +206,7 @@ class Result:
             ['mean', 'sd', '5%', '95%']
         """
         history = History(self._estimated, kind, quantiles, parameter_uncertainty)
-        return history.curve(curves.term_premia, maturities)
+        return history.curve(curves.term_premia, maturities, length)
 
     def expected_rates(
         self,
@@ -210,6 +215,7 @@ class Result:
         quantiles: Quantiles | None = None,
         *,
         parameter_uncertainty: bool | None = None,
+        length: Maturity | None = None,
     ) -> pd.DataFrame:
         """Give the average short rate expected up to each maturity: `fitted` less `term_premium`.
 
@@ -220,6 +226,8 @@ class Result:
             quantiles: Levels such as `(0.05, 0.95)`. The columns then gain a first level that holds
                 `"mean"`, `"sd"`, `"5%"` and so on.
             parameter_uncertainty: Whether the bands include it. By default only a posterior's do.
+            length: If given, the span is that long and starts at the maturity, so
+                `expected_rates(5, length=5)` is for the five years that start in five.
 
         Returns:
             Decimals per year, with a row for each date and a column for each maturity.
@@ -228,7 +236,66 @@ class Result:
             InputError: If the model is not free of arbitrage.
         """
         history = History(self._estimated, kind, quantiles, parameter_uncertainty)
-        return history.curve(curves.expected_rates, maturities)
+        return history.curve(curves.expected_rates, maturities, length)
+
+    def changes(
+        self,
+        maturities: Maturities | None = None,
+        since: Date | None = None,
+        *,
+        until: Date | None = None,
+        kind: str = "smoothed",
+        length: Maturity | None = None,
+    ) -> pd.DataFrame:
+        """Split the move of each yield since a date into expectations, premium and pricing error.
+
+        Args:
+            maturities: Years, or labels such as `"10Y"`. By default the panel's.
+            since: The move starts on the last date with data on or before this one. A month or a
+                year means its end. By default it starts one date before it ends.
+            until: The same for the move's end. By default the last date with data.
+            kind: `"smoothed"` uses all dates, `"filtered"` the dates so far, and `"predicted"` the
+                dates before.
+            length: If given, the span is that long and starts at the maturity, so
+                `changes(5, length=5)` is for the five years that start in five.
+
+        Returns:
+            Decimals per year, with a row for each maturity. The observed `change` is the sum of
+            `expectations`, `premium` and `pricing_error`. A rate that is not observed on both dates
+            has the fitted change, and a pricing error of exactly zero. `attrs["since"]` and
+            `attrs["until"]` hold the two dates.
+
+        Raises:
+            InputError: If the model is not free of arbitrage, a date lies outside the panel, or
+                `since` comes after `until`.
+        """
+        return changes(History(self._estimated, kind), maturities, length, since, until)
+
+    def policy_path(
+        self,
+        steps: int = 24,
+        quantiles: Quantiles = (0.05, 0.25, 0.5, 0.75, 0.95),
+        *,
+        parameter_uncertainty: bool | None = None,
+    ) -> pd.DataFrame:
+        """Give the short rate that the model expects on the next dates, with its band.
+
+        It is the rate that `expected_rates` averages: that of one period in discrete time, and else
+        that of an instant. It has no premium or measurement error, and keeps to a lower bound.
+
+        Args:
+            steps: The number of future dates, which are those of `forecast`.
+            quantiles: Levels between 0 and 1.
+            parameter_uncertainty: Whether the band includes it. By default only a posterior's does.
+
+        Returns:
+            Decimals per year, with a row for each date and the columns `"mean"`, `"sd"`, `"5%"` and
+            so on. `attrs["band"]` says what the band includes.
+
+        Raises:
+            InputError: If the model has no yield curve, or a quantile is not between 0 and 1.
+        """
+        return policy_path(self._estimated, steps, quantiles, parameter_uncertainty)
 
     def real_yields(
         self,

@@ -2,6 +2,7 @@
 
 estimated_model         a model with parameter draws on a dataset: what everything here starts from
 states                  the filtered, smoothed and predicted factors
+short_steps             a discrete-time model on dates that are closer than its period
 curves                  yields, forward rates, par yields and premia as functions of the factors
 inflation, deflation    the split of the breakeven rate, and the probability that prices fall
 volatility              the deviation of each date's shock to the yields

@@ -11,9 +11,12 @@ from jaxterm.analysis import curves
 from jaxterm.analysis.estimated_model import maturity_labels
 from jaxterm.analysis.history import History
 from jaxterm.data.arguments import Date, Maturities, Maturity, as_bound
+from jaxterm.data.maturities import as_length
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.yields import Yields
 from jaxterm.errors import InputError
+
+Moves = Float[np.ndarray, " n"]
 
 
 def changes(
@@ -31,12 +34,14 @@ def changes(
         np.diff(history.on_rows(history.over(curve, length), years, rows), axis=0)[0]
         for curve in (curves.expected_rates, curves.yields)
     )
-    starts = np.array(years)
-    observed = _observed_change(panel, starts, rows)
-    if length is not None:
-        (span,) = estimated.years(length)
-        ends = starts + span
-        observed = (ends * _observed_change(panel, ends, rows) - starts * observed) / span
+    observed = np.diff(observed_rates(panel, years, length).to_numpy()[rows], axis=0)[0]
+    frame = split_of_move(observed, fitted, expectations).set_axis(maturity_labels(years))
+    frame.attrs["since"], frame.attrs["until"] = panel.dates[rows]
+    return frame
+
+
+def split_of_move(observed: Moves, fitted: Moves, expectations: Moves) -> pd.DataFrame:
+    """From the changes of the three. The fitted one stands in for one that is not observed."""
     change = np.where(np.isnan(observed), fitted, observed)
     parts = {
         "change": change,
@@ -44,9 +49,7 @@ def changes(
         "premium": fitted - expectations,
         "pricing_error": change - fitted,
     }
-    frame = pd.DataFrame(parts, maturity_labels(years))
-    frame.attrs["since"], frame.attrs["until"] = panel.dates[rows]
-    return frame
+    return pd.DataFrame(parts)
 
 
 def rows_of_move(
@@ -77,10 +80,14 @@ def rows_of_move(
     return seen[[first, last]]
 
 
-def _observed_change(
-    panel: YieldPanel, years: Float[np.ndarray, " n"], rows: Int[np.ndarray, " 2"]
-) -> Float[np.ndarray, " n"]:
-    """NaN for a maturity that either date lacks."""
-    block = panel.block(Yields)
-    moves = dict(zip(block.labels, np.diff(block.values[rows], axis=0)[0], strict=True))
-    return np.array([moves.get(name, np.nan) for name in maturity_labels(tuple(years))])
+def observed_rates(
+    panel: YieldPanel, years: tuple[float, ...], length: Maturity | None
+) -> pd.DataFrame:
+    """The yields, or the forward rates of that length, with NaN for those that the panel lacks."""
+    yields = panel.block(Yields).to_frame(panel.calendar)
+    rates = yields.reindex(columns=maturity_labels(years))
+    if length is None:
+        return rates
+    starts, span = np.array(years), as_length(length)
+    longer = yields.reindex(columns=maturity_labels(tuple(starts + span))).to_numpy()
+    return ((starts + span) * longer - rates * starts) / span

@@ -44,7 +44,7 @@ def deflation_probability(
     estimated: EstimatedModel, horizons: Maturities, kind: str
 ) -> pd.DataFrame:
     require_real_yields(estimated)
-    years, model, period = estimated.years(horizons), estimated.model, estimated.panel.usual_step
+    years, model, period = estimated.years(horizons), estimated.model, estimated.period
     states = estimated.filtered_states(kind)
     states = take(states, slice(None, None, -(-len(states.mean) // _MOST_DRAWS)))
     means = curves.for_each_draw(expected_inflation, model, states.params, years, period)

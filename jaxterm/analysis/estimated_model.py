@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxterm.analysis.short_steps import OnShortSteps, period_ends
 from jaxterm.analysis.states import StateEstimates, draw_count, estimate_states
 from jaxterm.data.arguments import Maturities
+from jaxterm.data.calendar import Calendar
 from jaxterm.data.maturities import as_maturities, label
 from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import InputError, announce
@@ -40,11 +42,23 @@ class EstimatedModel:
     """The factors that a sampler drew on the last date, for more draws than it kept paths of."""
     sample: YieldPanel | None = None
     """The data that the estimates rest on, for a model that forecasts by regressions on them."""
+    periods: Calendar | None = None
+    """The calendar that a discrete-time model was fitted on, if the panel's dates are closer."""
     _filtered: dict[str, StateEstimates] = field(default_factory=dict, init=False)
 
     @property
     def has_parameter_uncertainty(self) -> bool:
         return self.sampled_ends is not None or draw_count(self.draws) > 1
+
+    @cached_property
+    def periodic_panel(self) -> YieldPanel:
+        """The panel with a row for each of the model's periods, by which forecasts step."""
+        return self.panel if self.periods is None else period_ends(self.panel, self.periods)
+
+    @property
+    def period(self) -> float:
+        """The years of the model's usual step."""
+        return self.panel.usual_step if self.periods is None else self.periods.period
 
     def states(self, kind: str) -> StateEstimates:
         if kind == "smoothed" and self.sampled_paths is not None:
@@ -55,7 +69,9 @@ class EstimatedModel:
         """From a filter or a smoother, and never from a sampler."""
         prepare_process()
         if str(kind) not in self._filtered:
-            found = estimate_states(self.model, self.draws, self.panel, kind, self.by_particles)
+            frequency = None if self.periods is None else self.periods.frequency
+            model = self.model if frequency is None else OnShortSteps(self.model, frequency)
+            found = estimate_states(model, self.draws, self.panel, kind, self.by_particles)
             self._filtered.update(found)
             if self.model.quasi_likelihood and self.sampled_paths and not self.by_particles:
                 warning = (
@@ -118,7 +134,7 @@ class EstimatedModel:
             return tuple(self.panel.maturities.tolist())
         model, years = require_curve(self.model), as_maturities(maturities)
         if model.whole_periods and not model.interpolates:
-            require_whole_periods(model, years, self.panel.usual_step)
+            require_whole_periods(model, years, self.period)
         return tuple(years.tolist())
 
     def factor_labels(self, count: int | None = None) -> pd.Index:
@@ -142,13 +158,13 @@ class EstimatedModel:
 
     @cached_property
     def _for_predictions(self) -> tuple[Model, list[str]]:
-        return for_predictions(self.model, self.first_draw, self.panel)
+        return for_predictions(self.model, self.first_draw, self.periodic_panel)
 
     @cached_property
     def _with_other_draws(self) -> "EstimatedModel":
         if self.other_draws is None:
             raise InputError("These parameters were given, so they have no uncertainty.")
-        return EstimatedModel(self.model, self.panel, self.other_draws())
+        return EstimatedModel(self.model, self.panel, self.other_draws(), periods=self.periods)
 
 
 def maturity_labels(years: tuple[float, ...]) -> pd.Index:

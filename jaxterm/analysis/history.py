@@ -54,7 +54,9 @@ class History(NamedTuple):
         """The curve itself, or its forwards of the user's `length`."""
         estimated = self.estimated
         if curve in (curves.expected_rates, curves.term_premia):
-            announce(drift_cautions(estimated.model, estimated.first_draw, estimated.panel))
+            announce(
+                drift_cautions(estimated.model, estimated.first_draw, estimated.periodic_panel)
+            )
         if length is None:
             return curve
         return curves.ForwardsOver(curve, *estimated.years(as_length(length)))
@@ -170,5 +172,5 @@ def _measurement(
     estimated: EstimatedModel, curve: curves.Curve, years: tuple[float, ...], draws: Params
 ) -> Measurement:
     prepare_process()
-    model, period = require_curve(estimated.predictor()), estimated.panel.usual_step
+    model, period = require_curve(estimated.predictor()), estimated.period
     return jax.device_get(curves.for_each_draw(curve, model, draws, years, period))

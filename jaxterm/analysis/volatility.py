@@ -26,7 +26,7 @@ def yield_volatility(
 ) -> pd.DataFrame:
     model, years = require_curve(estimated.predictor()), estimated.years(maturities)
     states = estimated.filtered_states(kind)
-    variances = _variances(model, states, years, estimated.panel.usual_step)
+    variances = _variances(model, states, years, estimated.period)
     return pd.DataFrame(np.sqrt(variances), estimated.panel.dates, maturity_labels(years))
 
 

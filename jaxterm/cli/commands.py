@@ -11,9 +11,12 @@ from jaxterm.cli.options import (
     Anchored,
     At,
     Data,
+    Length,
     Of,
     Output,
+    Refit,
     Report,
+    Save,
     Seed,
     Specification,
     Starts,
@@ -36,6 +39,7 @@ app = typer.Typer(
 )
 
 _QUANTITIES = ("yields", "macro", "real_yields", "inflation")
+_WITH_NOISE = "The yields include measurement error. Leave it out with --noise-free."
 
 
 def _examples(*lines: str) -> str:
@@ -68,18 +72,18 @@ def _root(
     "fit yields.xlsx --model nelson-siegel --output fit.json --report fit.html",
     "fit prices.csv --bonds us-treasury --maturities 0.25,10.5 --model afns",
     "fit fit.json newer.csv --output extended.json",
+    "fit fit.json newer.csv --refit --output refitted.json",
 )
-def fit(
-    data: Data, spec: Specification, out: Output, starts: Starts = 8, report: Report = None
-) -> None:
+def fit(data: Data, spec: Specification, out: Output, report: Report, starts: Starts = 8) -> None:
     """Estimate a model by maximum likelihood. --output saves the fit as JSON.
 
-    A saved fit and a newer file give the same estimates on more dates.
+    A saved fit and a newer file give the same estimates on more dates, or with --refit new ones.
     """
     from jaxterm.cli import outputs, results
 
     with outputs.Printer(out, data, report, spec.files, writes="fit") as printer:
-        if not isinstance(found := results.result(data, spec, starts), jt.Fit):
+        found = results.result(data, spec, starts)
+        if not isinstance(found._original, jt.Fit):
             raise InputError("That is a posterior. Use jaxterm sample, or jaxterm forecast.")
         printer.result(found)
 
@@ -87,27 +91,44 @@ def fit(
 @_command(
     "premium feds200628.csv --report premia.html",
     "premium yields.csv --surveys mean_tbill_level.xlsx --at 5Y,10Y --output premia.csv",
+    "premium fit.json newer.csv --frequency daily --since 2025-04-01 --report weekly.html",
+    "premium fit.json --at 5Y --length 5Y",
 )
 def premium(
     data: Data,
     out: Output,
+    report: Report,
     surveys: Surveys = None,
     at: Annotated[str | None, flag("The maturities to split. Default: 2Y,10Y.", "LIST")] = None,
     methods: Annotated[
         str | None,
         flag("Of affine, surveys, corrected, acm and afns. Default: all but corrected.", "LIST"),
     ] = None,
+    length: Length = None,
+    since: Annotated[str | None, flag("Also split the move since this date.", "DATE")] = None,
+    refit: Refit = None,
+    save: Save = None,
     seed: Seed = 0,
-    report: Report = None,
 ) -> None:
-    """Split yields into expected rates and a term premium, by several methods side by side.
+    """Split yields into expected rates and a term premium, by a saved fit or by several methods.
 
-    --output writes every date as CSV or xlsx, in percent.
+    --output writes every date as CSV or xlsx, in percent. Of several methods, --save keeps the fit
+    with surveys, or else the first that is not acm.
     """
-    from jaxterm.cli import outputs, premia
+    from jaxterm.cli import inputs, outputs, premia, results
 
-    with outputs.Printer(out, data, report, surveys) as printer:
-        printer.premia(premia.estimate(data, surveys, at, methods, seed))
+    with outputs.Printer(out, data, report, surveys, saves=save) as printer:
+        spec, rates = Specification(surveys=surveys, refit=refit), premia.Rates(at, length, since)
+        if results.saved_files(data):
+            inputs.refuse({"methods": methods}, "does not apply to a saved result")
+            printer.premia(found := premia.of_saved(data, spec, rates))
+            printer.save(found.result)
+            printer.report(found.result)
+        else:
+            found = premia.estimate(data, spec, rates, methods, seed, saving=save is not None)
+            printer.premia(found)
+            printer.save(found.result)
+            printer.report_of_methods(found)
 
 
 @_command(
@@ -118,13 +139,11 @@ def inflation(
     data: Data,
     spec: Specification,
     out: Output,
+    report: Report,
     at: Annotated[str, flag("The maturities to split.", "LIST")] = "5Y,10Y",
-    length: Annotated[
-        str | None, flag("Split forward rates of this length, which start at --at.", "LABEL")
-    ] = None,
+    length: Length = None,
     starts: Starts = 8,
-    save: Annotated[Path | None, flag("Save the fit as JSON.", "PATH")] = None,
-    report: Report = None,
+    save: Save = None,
 ) -> None:
     """Split breakeven rates into expected inflation, a risk premium and a liquidity premium.
 
@@ -147,6 +166,7 @@ def sample(
     data: Data,
     spec: Specification,
     out: Output,
+    report: Report,
     method: Annotated[str | None, flag("nuts, gibbs or single-move.", "NAME")] = None,
     chains: Annotated[int, flag("The number of chains.", "N")] = 4,
     draws: Annotated[
@@ -156,16 +176,15 @@ def sample(
     warmup: Annotated[int | None, flag("The draws to tune on first.", "N")] = None,
     thin: Annotated[int, flag("Keep one draw in this many.", "N")] = 1,
     seed: Seed = 0,
-    report: Report = None,
 ) -> None:
     """Draw from a model's posterior. --output saves it as netCDF. Ctrl-C keeps the draws so far.
 
-    A saved posterior is resumed for --draws more.
+    A saved fit gives its model and its data. A saved posterior is resumed for --draws more.
     """
     from jaxterm.cli import inputs, outputs, results
 
     with outputs.Printer(out, data, report, spec.files, writes="posterior") as printer:
-        if results.saved_files(data):
+        if results.has_posterior(data):
             new_run = {"method": method, "warmup": warmup, "ess": ess, "seed": seed or None}
             new_run |= {
                 "chains": None if chains == 4 else chains,
@@ -174,9 +193,9 @@ def sample(
             inputs.refuse(new_run, "does not apply to a saved posterior")
             printer.result(results.resumed(data, spec, 1000 if draws is None else draws))
             return
-        model, panel = inputs.problem(data, spec)
+        model, panel, held = results.to_estimate(data, spec)
         plan: dict[str, Any] = {"warmup": warmup, "thin": thin, "ess": ess}
-        plan |= {"fixed": inputs.fixed(spec)} | ({} if draws is None else {"draws": draws})
+        plan |= {"fixed": held} | ({} if draws is None else {"draws": draws})
         printer.result(jt.sample(model, panel, seed, method, chains, **plan))
 
 
@@ -189,6 +208,7 @@ def forecast(
     data: Data,
     spec: Specification,
     out: Output,
+    report: Report,
     what_if: WhatIf,
     steps: Steps = 12,
     at: At = None,
@@ -197,7 +217,6 @@ def forecast(
     anchored: Anchored = False,
     parameter_uncertainty: Uncertain = False,
     seed: Seed = 0,
-    report: Report = None,
 ) -> None:
     """Forecast yields in percent, from a saved result or a fresh fit. --output writes a table.
 
@@ -217,6 +236,7 @@ def forecast(
 
 @_command(
     "simulate fit.json --steps 120 --paths 1000 --seed 1 --output scenarios.csv",
+    "simulate fit.json --paths 1000 --noise-free --output smooth_curves.csv",
     "simulate fit.json --paths 1000 --measure pricing --anchored --output risk_neutral.csv",
 )
 def simulate(
@@ -230,20 +250,30 @@ def simulate(
     measure: Annotated[
         str, flag("physical, or pricing for risk-neutral paths with discount factors.", "NAME")
     ] = "physical",
+    noise_free: Annotated[
+        bool, flag("Leave out the measurement error.", None, "--noise-free")
+    ] = False,
     anchored: Anchored = False,
     parameter_uncertainty: Uncertain = False,
     seed: Seed = 0,
 ) -> None:
-    """Simulate future yields as CSV in percent, from a saved result or a fresh fit."""
+    """Simulate future yields as CSV in percent, from a saved result or a fresh fit.
+
+    The yields include measurement error, as observed ones do. --noise-free leaves it out, and so do
+    --anchored and --measure pricing.
+    """
     from jaxterm.cli import formats, inputs, outputs, results
 
     with outputs.Printer(out, data, also_read=spec.files) as printer:
         require_choice("--measure", measure, ("physical", "pricing"))
         formats.require_room(out.output, steps * paths)
         asked = results.conditions(what_if, result := results.result(data, spec))
-        asked |= {"measure": measure, "noise": measure == "physical"}
+        noise = measure == "physical" and not (noise_free or anchored)
+        asked |= {"measure": measure, "noise": noise}
         asked |= {"anchored": anchored, "parameter_uncertainty": parameter_uncertainty or None}
         drawn = result.scenarios(seed, paths, steps, inputs.items(at), **asked)
+        if result.model.has_curve:
+            inputs.tell(_WITH_NOISE if noise else "The yields include no measurement error.")
         printer.rates(drawn if paths > 1 else drawn.droplevel("path"), as_csv=True)
 
 
@@ -355,17 +385,18 @@ def backtest(
 ) -> None:
     """Score out-of-sample forecasts beside a random walk. --output writes the table.
 
-    With --holdings the table gains each horizon's breaches, in columns that start with risk_.
+    A saved result gives its model and its data. With --holdings the table gains each horizon's
+    breaches, in columns that start with risk_.
     """
     from jaxterm.analysis.scoring.summary import WALKS
-    from jaxterm.cli import inputs, outputs, risk
+    from jaxterm.cli import inputs, outputs, results, risk
 
     with outputs.Printer(out, data, also_read=[*spec.files, *filter(None, [holdings])]) as printer:
         if against is not None:
             require_choice("--against", against, WALKS)
         portfolio, level = risk.to_backtest(holdings, level)
-        ahead, held = inputs.numbers("--horizons", horizons, int), inputs.fixed(spec)
-        model, panel = inputs.problem(data, spec)
+        ahead = inputs.numbers("--horizons", horizons, int)
+        model, panel, held = results.to_estimate(data, spec)
         plan: dict[str, Any] = {"fixed": held, "starts": starts, "portfolio": portfolio}
         tested = jt.backtest(model, panel, first, ahead, window, every, **plan)
         table = tested.summary(against=against)
@@ -376,7 +407,7 @@ def backtest(
 
 @_command("compare one.json two.json", "compare yields.csv --model vasicek,cir --factors 1,2")
 def compare(data: Data, spec: Specification, out: Output, starts: Starts = 8) -> None:
-    """Compare saved fits, or fit each listed model and number of factors."""
+    """Compare saved fits, with any newer files, or fit each listed model and number of factors."""
     from jaxterm.cli import outputs, results
 
     with outputs.Printer(out, data, also_read=spec.files) as printer:

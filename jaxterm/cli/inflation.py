@@ -14,6 +14,7 @@ def estimate(data: Data, spec: Specification, starts: int) -> Any:
     """A saved result, or else a fit to the month ends of a handful of maturities."""
     if results.saved_files(data):
         return results.result(data, spec)
+    results.refuse_refit(spec)
     if not (data.files and spec.real):
         raise InputError(
             "Give a file of nominal yields and --real FILE, as in jaxterm inflation nominal.csv "

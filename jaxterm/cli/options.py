@@ -20,13 +20,21 @@ def flag(help: str, metavar: str | None = None, *names: str) -> Any:
 Surveys = Annotated[
     list[Path] | None, flag("A file or folder of survey forecasts. Repeatable.", "FILE")
 ]
+Refit = Annotated[
+    bool | None,
+    flag("Estimate a saved fit again on all its dates, from the saved estimates.", None, "--refit"),
+]
 
 
 @dataclass
 class Data:
     files: Annotated[
         list[Path] | None,
-        Argument(metavar="FILE", help="Yield files to join. Default: the bundled US sample."),
+        Argument(
+            metavar="FILE",
+            help="Yield files to join, or a saved result and any newer files. Default: the "
+            "bundled US sample.",
+        ),
     ] = None
     start: Annotated[str | None, flag("First date, such as 1962 or 1962-06-30.", "DATE")] = None
     end: Annotated[str | None, flag("Last date, inclusive.", "DATE")] = None
@@ -39,7 +47,12 @@ class Data:
         ),
     ] = None
     frequency: Annotated[
-        str | None, flag("Resample: daily, weekly, monthly, quarterly or annual.", "NAME")
+        str | None,
+        flag(
+            "Resample: daily, weekly, monthly, quarterly or annual. A saved fit is applied to the "
+            "dates of a newer file if they are closer than its own.",
+            "NAME",
+        ),
     ] = None
     units: Annotated[str | None, flag("percent, decimal or basis-points.", "NAME")] = None
     kind: Annotated[str | None, flag("zero or par. Par yields are converted.", "NAME")] = None
@@ -120,6 +133,7 @@ class Specification(_ModelOptions):
     index_lag: Annotated[
         int | None, flag("The months until the index is published. Default: 1.", "N")
     ] = None
+    refit: Refit = None
 
     @property
     def files(self) -> list[Path]:
@@ -144,6 +158,12 @@ class Output:
         ),
     ] = None
     json: Annotated[bool, flag("Print JSON in place of a table.", None, "--json")] = False
+
+
+@dataclass
+class Report:
+    report: Annotated[Path | None, flag("Write an HTML page with tables and plots.", "PATH")] = None
+    title: Annotated[str | None, flag("The title of that page.", "TEXT")] = None
 
 
 @dataclass
@@ -182,7 +202,10 @@ Seed = Annotated[int, flag("The seed of the random numbers.", "N")]
 Starts = Annotated[int, flag("The number of starting values.", "N")]
 Steps = Annotated[int, flag("The number of future dates.", "N")]
 At = Annotated[str | None, flag("The maturities to give. Default: the fitted ones.", "LIST")]
-Report = Annotated[Path | None, flag("Write an HTML page with tables and plots.", "PATH")]
+Save = Annotated[Path | None, flag("Save the fit as JSON.", "PATH")]
+Length = Annotated[
+    str | None, flag("Split forward rates of this length, which start at --at.", "LABEL")
+]
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -11,8 +11,8 @@ import pandas as pd
 
 import jaxterm as jt
 from jaxterm.cli.formats import as_json, records, suffix_warning, write_csv, write_table
-from jaxterm.cli.inputs import tell
-from jaxterm.cli.options import Data, Output
+from jaxterm.cli.inputs import refuse, tell
+from jaxterm.cli.options import Data, Output, Report
 from jaxterm.cli.premia import Premia
 from jaxterm.cli.risk import Risk
 from jaxterm.data.panel import YieldPanel
@@ -30,11 +30,14 @@ class Printer:
         self,
         out: Output,
         data: Data,
-        page: Path | None = None,
+        report: Report | None = None,
         also_read: list[Path] | None = None,
         writes: str = "table",
         saves: Path | None = None,
     ) -> None:
+        page, self._title = (None, None) if report is None else (report.report, report.title)
+        if page is None:
+            refuse({"title": self._title}, "goes with --report PATH")
         self._out, self._page, self._saves, self._printed = out, page, saves, ""
         taken = [os.path.realpath(path) for path in [*(data.files or []), *(also_read or [])]]
         for path, content in ((out.output, writes), (page, "report"), (saves, "fit")):
@@ -74,7 +77,11 @@ class Printer:
 
     def report(self, result: "jt.Fit | jt.Posterior") -> None:
         if self._page:
-            jt.write_report(result, self._page)
+            shown: Any = result
+            if (periods := result._estimated.periods) is not None:
+                tell(f"The report shows the {periods.frequency} dates, and the last one.")
+                shown = result.apply(result._estimated.periodic_panel)
+            jt.write_report(shown, self._page, self._title)
             tell(f"Wrote {self._page}")
 
     def table(self, table: pd.DataFrame, text: str | None = None) -> None:
@@ -116,17 +123,32 @@ class Printer:
         self._write(_in_percent(100 * premia.split))
         latest, head = premia.latest(), premia.headline()
         if self._out.json:
-            about = {"units": "percent", "notes": premia.notes, "warnings": premia.warnings}
-            rows = {"latest": records(latest), "rows": records(100 * premia.split)}
-            self._print(about | rows)
-        else:
-            text = latest.to_string(float_format="{:z.2f}".format, na_rep="-")
-            cautions = (f"Warning: {warning}" for warning in premia.warnings)
-            self._print("\n\n".join(["\n".join(head), text, *cautions]))
+            about: dict[str, Any] = {
+                "units": "percent",
+                "notes": premia.notes,
+                "warnings": premia.warnings,
+            }
+            about |= {"latest": records(latest), "rows": records(100 * premia.split)}
+            if premia.dates is not None:
+                since, until = premia.dates
+                about |= {"since": since, "until": until, "changes": records(100 * premia.move())}
+            self._print(about)
+            return
+        parts = ["\n".join(head), latest.to_string(float_format="{:z.2f}".format, na_rep="-")]
+        if premia.dates is not None:
+            since, until = premia.dates
+            text = (1e4 * premia.move()).to_string(float_format="{:z.1f}".format, na_rep="-")
+            parts.append(
+                f"The move from {since:%Y-%m-%d} to {until:%Y-%m-%d}, in basis points\n{text}"
+            )
+        self._print("\n\n".join([*parts, *(f"Warning: {x}" for x in premia.warnings)]))
+
+    def report_of_methods(self, premia: Premia) -> None:
         if self._page:
             from jaxterm.report.page import write_premia
 
-            write_premia(self._page, [*head, *premia.notes], premia.warnings, latest, premia.split)
+            head = [*filter(None, [self._title]), *premia.headline(), *premia.notes]
+            write_premia(self._page, head, premia.warnings, premia.latest(), premia.split)
             tell(f"Wrote {self._page}")
 
     def risk(self, risk: Risk) -> None:
@@ -167,9 +189,10 @@ class Printer:
 def _about_result(result: "jt.Fit | jt.Posterior") -> dict[str, Any]:
     names = ("log_likelihood", "aic", "bic", "converged", "method", "divergences", "acceptance")
     about = {"model": str(result.model), "panel": str(result.panel), "units": "decimal"}
-    about |= {k: getattr(result, k) for k in (*names, "params", "std_errors") if hasattr(result, k)}
+    source = result._original
+    about |= {k: getattr(source, k) for k in (*names, "params", "std_errors") if hasattr(source, k)}
     errors = pd.DataFrame() if isinstance(result.panel, Series) else result.pricing_errors()
-    tables = {"summary": records(result.summary()), "pricing_errors": records(errors)}
+    tables = {"summary": records(source.summary()), "pricing_errors": records(errors)}
     return about | tables | {"warnings": result.warnings}
 
 

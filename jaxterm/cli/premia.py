@@ -1,21 +1,22 @@
-"""The `premium` command's work: suit the data, run several methods, and lay them side by side."""
+"""The `premium` command's work: split yields by a saved fit, or by several methods side by side."""
 
 import warnings
 from collections.abc import Callable, Iterator
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 import jaxterm as jt
-from jaxterm.cli import inputs
-from jaxterm.cli.options import Data
+from jaxterm.analysis.changes import observed_rates, rows_of_move, split_of_move
+from jaxterm.cli import inputs, results
+from jaxterm.cli.options import Data, Specification
 from jaxterm.data.grid import STEPS
-from jaxterm.data.maturities import as_maturities, label
+from jaxterm.data.maturities import as_length, as_maturities, label
 from jaxterm.data.panel import YieldPanel
 from jaxterm.errors import InputError, ResultWarning, require_choice
+from jaxterm.models.curve_model import require_curve
 
 METHODS = {
     "affine": "Gaussian affine model",
@@ -29,11 +30,48 @@ _USUAL = np.array([0.25, 0.5, 1, 2, 3, 5, 7, 10, 15, 20, 30])
 _MOST_MATURITIES, _FEWEST_MATURITIES, _FEW_YEARS = 12, 4, 15
 
 
+class Rates(NamedTuple):
+    """The rates to split, as the options give them."""
+
+    at: str | None
+    length: str | None
+    since: str | None
+
+    def years(self, panel: YieldPanel) -> np.ndarray:
+        usual = np.minimum([2, 10], panel.maturities[-1]) if self.length is None else [self.span]
+        return np.unique(as_maturities(inputs.items(self.at) or np.unique(usual)))
+
+    @property
+    def span(self) -> float:
+        return 0.0 if self.length is None else as_length(self.length)
+
+    def dates(self, panel: YieldPanel) -> pd.Index | None:
+        """Those on which the move starts and ends, if one is asked for."""
+        return None if self.since is None else panel.dates[rows_of_move(panel, self.since, None)]
+
+
 class Premia(NamedTuple):
     split: pd.DataFrame
     """In decimals, with a row for each date, maturity and method."""
     notes: list[str]
     warnings: list[str]
+    methods: dict[str, str]
+    """What each name stands for."""
+    span: float
+    """The years of a forward rate, or zero for yields."""
+    dates: pd.Index | None
+    """The start and the end of the move to split."""
+    result: Any
+    """What --save writes."""
+
+    def move(self) -> pd.DataFrame:
+        """In decimals, with a row for each maturity and method."""
+        assert self.dates is not None
+        by_date = self.split.index.get_level_values(0)
+        before, after = (self.split[by_date == date].droplevel(0) for date in self.dates)
+        moved = after - before.reindex(after.index)
+        parts = (moved[name].to_numpy() for name in ("observed", "fitted", "expected"))
+        return split_of_move(*parts).set_axis(moved.index)
 
     def latest(self) -> pd.DataFrame:
         """The last date's split in percent, beside each method's mean premium."""
@@ -45,17 +83,29 @@ class Premia(NamedTuple):
         latest, used = self.latest()["premium"], self.split.index.unique("method")
         ranges = latest.groupby("maturity", sort=False).agg(["min", "max"]).itertuples()
         spread = ", ".join(f"{low:.2f} to {high:.2f} at {name}" for name, low, high in ranges)
+        rates = f"{label(self.span)} forward rates from each maturity" if self.span else "Yields"
         return [
-            f"Yields as expected rates plus a term premium on {self.split.index[-1][0]:%Y-%m-%d}, "
+            f"{rates} as expected rates plus a term premium on {self.split.index[-1][0]:%Y-%m-%d}, "
             "in percent",
             *([f"The premium depends on the method: {spread}."] if len(used) > 1 else []),
-            *(f"{name}: {METHODS[name]}" for name in used),
+            *(f"{name}: {self.methods[name]}" for name in used),
         ]
 
 
+def of_saved(data: Data, spec: Specification, rates: Rates) -> Premia:
+    result = results.result(data, spec)
+    require_curve(result.model)
+    panel, about = result.panel, {"saved": str(result.model)}
+    split = _stacked({"saved": _split(result, panel, rates)}, panel)
+    cautions = list(_extrapolated(panel, rates.years(panel) + rates.span))
+    return Premia(split, [], cautions, about, rates.span, rates.dates(panel), result)
+
+
 def estimate(
-    data: Data, surveys: list[Path] | None, at: str | None, methods: str | None, seed: int
+    data: Data, spec: Specification, rates: Rates, methods: str | None, seed: int, saving: bool
 ) -> Premia:
+    results.refuse_refit(spec)
+    surveys = spec.surveys
     default = ["affine", "surveys", "acm", "afns"] if surveys else ["affine", "acm", "afns"]
     names = list(dict.fromkeys(inputs.items(methods) or default))
     for name in names:
@@ -64,35 +114,53 @@ def estimate(
         raise InputError(
             "The method 'surveys' and --surveys FILE go together. Give both or neither."
         )
+    if saving and names == ["acm"]:
+        raise InputError("--save keeps a fitted model, and acm is none. Add affine to --methods.")
     panel, read = inputs.read(data, convert=True)
     panel = jt.AFNS().prepare(panel)
-    wanted = as_maturities(inputs.items(at) or np.unique(np.minimum([2, 10], panel.maturities[-1])))
-    panel, notes = suited(panel, data, wanted.max())
+    wanted = rates.years(panel)
+    rates = rates._replace(at=",".join(map(label, wanted)))
+    panel, notes = suited(panel, data, wanted.max() + rates.span)
+    dates = rates.dates(panel)
     notes = [*read, *notes, f"Using {panel}."]
     for note in notes:
         inputs.tell(note)
     surveyed = panel.with_surveys(jt.read_surveys(surveys)) if surveys else panel
-    runs, frames, cautions = _runs(panel, surveyed, seed), {}, list(_cautions(panel, wanted))
-    labels = list(map(label, np.unique(wanted)))
+    runs, frames, cautions = (
+        _runs(panel, surveyed, seed),
+        {},
+        list(_cautions(panel, wanted + rates.span)),
+    )
+    fits = {}
     for name in names:
         inputs.tell(f"Estimating: {METHODS[name]}")
         with warnings.catch_warnings(
             record=True, action="always", category=ResultWarning
         ) as caught:
             try:
-                frames[name] = _split(runs[name](), panel, labels)
+                frames[name] = _split(found := runs[name](), panel, rates)
+                if name != "acm":
+                    fits[name] = found
             except InputError as error:
                 cautions.append(f"{name} is left out. {error}")
         cautions += dict.fromkeys(f"{name}: {warning.message}" for warning in caught)
     if not frames:
         raise InputError(" ".join(cautions[-len(names) :]))
+    if saving and not fits:
+        raise InputError(f"There is no fit to save. {' '.join(cautions)}")
+    kept = fits.get("surveys", next(iter(fits.values()), None))
+    return Premia(_stacked(frames, panel), notes, cautions, METHODS, rates.span, dates, kept)
+
+
+def _stacked(frames: dict[str, pd.DataFrame], panel: YieldPanel) -> pd.DataFrame:
+    labels = next(iter(frames.values())).columns.unique("maturity")
     split = pd.concat(frames, axis=1, names=["method"]).stack(
         ["maturity", "method"], future_stack=True
     )
     split = split.reindex(
         pd.MultiIndex.from_product([panel.dates, labels, frames], names=split.index.names)
     )
-    return Premia(split.dropna(subset="premium"), notes, cautions)
+    return split.dropna(subset="premium")
 
 
 def suited(panel: YieldPanel, data: Data, longest: float) -> tuple[YieldPanel, list[str]]:
@@ -122,6 +190,10 @@ def _cautions(panel: YieldPanel, wanted: np.ndarray) -> Iterator[str]:
             f"The sample covers {years:.1f} years, which say little about where rates revert to. "
             f"The premia are unreliable: give {_FEW_YEARS} years or more, or --surveys."
         )
+    yield from _extrapolated(panel, wanted)
+
+
+def _extrapolated(panel: YieldPanel, wanted: np.ndarray) -> Iterator[str]:
     if wanted.max() > panel.maturities[-1]:
         yield f"The yields stop at {panel.labels[-1]}, so {label(wanted.max())} is extrapolated."
 
@@ -138,8 +210,12 @@ def _runs(panel: YieldPanel, surveyed: YieldPanel, seed: int) -> dict[str, Calla
     }
 
 
-def _split(result: Any, panel: YieldPanel, at: list[str]) -> pd.DataFrame:
-    fitted, premium = result.fitted(at), result.term_premium(at)
-    observed = panel.to_frame("decimal").reindex(columns=fitted.columns)
+def _split(result: Any, panel: YieldPanel, rates: Rates) -> pd.DataFrame:
+    at, length = rates.years(panel), rates.length
+    premium = result.term_premium(at, length=length)
+    fitted = (
+        result.fitted(at) if length is None else premium + result.expected_rates(at, length=length)
+    )
+    observed = observed_rates(panel, tuple(at), length)
     parts = {"observed": observed, "fitted": fitted, "expected": fitted - premium}
     return pd.concat(parts | {"premium": premium}, axis=1)

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 import jaxterm as jt
+from jaxterm.analysis.short_steps import is_finer
 from jaxterm.cli.inputs import (
     completed,
     fixed,
@@ -24,6 +25,8 @@ from jaxterm.cli.inputs import (
     tell,
 )
 from jaxterm.cli.options import Data, Specification, Terms, WhatIf
+from jaxterm.data.joining import joined, with_blocks_of
+from jaxterm.data.panel import YieldPanel
 from jaxterm.data.series import Series
 from jaxterm.errors import InputError, ResultWarning
 from jaxterm.io.files import saved_format
@@ -33,41 +36,103 @@ _LOWEST_PRICE = 0.02
 
 
 def result(data: Data, spec: Specification, starts: int = 8) -> Any:
-    """A saved result, extended by any further files, or else a fit to the files."""
+    """A saved result, brought up to date by any further files, or else a fit to the files."""
     if len(paths := saved_files(data)) > 1:
         raise InputError(f"Give one saved result, got {len(paths)}.")
-    if not paths:
+    if paths:
+        return updated(data, spec)[str(paths[0])]
+    model, panel, held = to_estimate(data, spec)
+    return jt.fit(model, panel, fixed=held, starts=starts)
+
+
+def to_estimate(data: Data, spec: Specification) -> tuple["jt.Model", YieldPanel, dict[str, Any]]:
+    """The model, its data and the values to hold, from the options or from a saved result."""
+    if not saved_files(data):
+        refuse_refit(spec)
         held = fixed(spec)
-        return jt.fit(*problem(data, spec), fixed=held, starts=starts)
-    if not (newer := [path for path in data.files or [] if path not in paths]):
-        return loaded(data, spec)[str(paths[0])]
-    alone = Data(paths), spec.without_data()
-    (found,), data = loaded(*alone).values(), replace(data, files=newer)
+        return *problem(data, spec), held
+    refuse({"refit": spec.refit}, "is not needed, as this command always estimates anew")
+    found = result(data, spec)
+    return found.model, _sample_of(found), getattr(found._original, "fixed", {})
+
+
+def updated(data: Data, spec: Specification) -> dict[str, Any]:
+    """Each saved result, with the dates of the other files, and estimated again if asked."""
+    paths, kept = saved_files(data), replace(spec, refit=None)
+    if newer := [path for path in data.files or [] if path not in paths]:
+        found = loaded(Data(paths), kept.without_data())
+        for name, saved in found.items():
+            found[name] = _with_newer(saved, replace(data, files=newer), kept)
+            if not spec.refit:
+                last = found[name].panel.place(-1)
+                tell(f"Kept the estimates of {name}, and added the dates to {last}.")
+    else:
+        found = loaded(data, kept)
+    return {name: _refitted(name, x) for name, x in found.items()} if spec.refit else found
+
+
+def _with_newer(saved: Any, data: Data, spec: Specification) -> Any:
+    """Extended at its own frequency, or applied to the closer dates that --frequency asks for."""
     built = None
-    if not (data.maturities or data.bonds) and not isinstance(found.panel, Series):
+    if not (data.maturities or data.bonds) and not isinstance(saved.panel, Series):
         with suppress(InputError):  # Svensson parameters give those that the file does not list.
-            built = read(replace(data, maturities=",".join(found.panel.labels)), convert=True)
+            built = read(replace(data, maturities=",".join(saved.panel.labels)), convert=True)
     if spec.real and not spec.real_maturities:
-        spec = replace(spec, real_maturities=",".join(found.panel.real_yields))
-    extended = found.extend(completed(*built, spec) if built else full_panel(data, spec))
-    tell(f"Kept the estimates of {paths[0]}, and added the dates to {extended.panel.place(-1)}.")
-    return extended
+        spec = replace(spec, real_maturities=",".join(saved.panel.real_yields))
+    panel = completed(*built, spec) if built else full_panel(data, spec)
+    if not (
+        data.frequency and saved.model.has_curve and is_finer(panel.calendar, saved.panel.calendar)
+    ):
+        return saved.extend(panel)
+    tell(f"Applying the estimates to {panel}.")
+    return saved.apply(with_blocks_of(panel, saved.panel))
+
+
+def _refitted(name: str, saved: Any) -> Any:
+    if not isinstance(old := saved._original, jt.Fit):
+        raise InputError(
+            f"--refit is for a saved fit, but {name} is a posterior. To draw from it on newer "
+            "data, give jaxterm sample a saved fit of its model, or the files and --model."
+        )
+    panel, start = _sample_of(saved), None if old.model.two_step else old.params
+    tell(f"Estimating {name} again on the dates to {panel.place(-1)}.")
+    new = jt.fit(old.model, panel, start, old.fixed, starts=1)
+    return new if saved is old else new.apply(saved.panel)
+
+
+def _sample_of(saved: Any) -> YieldPanel:
+    """The data that the estimates rest on, and any later dates at the same frequency."""
+    fitted = saved._original.panel
+    return joined(fitted, saved.panel) if saved.panel.dates[-1] > fitted.dates[-1] else fitted
+
+
+def refuse_refit(spec: Specification) -> None:
+    refuse({"refit": spec.refit}, "is for a saved fit, and none was given")
 
 
 def resumed(data: Data, spec: Specification, draws: int) -> "jt.Posterior":
-    found, *others = loaded(data, spec).values()
-    if others or not isinstance(found, jt.Posterior):
-        raise InputError("sample takes files of yields, or one saved posterior to resume.")
-    return found.resume(draws)
+    if len(data.files or []) == 1:
+        (found,) = loaded(data, spec).values()
+        if isinstance(found, jt.Posterior):
+            return found.resume(draws)
+    raise InputError(
+        "A saved posterior resumes alone, on its own data. To sample on newer data, give a saved "
+        "fit and the newer files, or the files and --model."
+    )
 
 
 def saved_files(data: Data) -> list[Path]:
     return [path for path in data.files or [] if path.is_file() and saved_format(path)]
 
 
+def has_posterior(data: Data) -> bool:
+    return any(saved_format(path) == "netcdf" for path in saved_files(data))
+
+
 def fits(data: Data, spec: Specification, starts: int) -> dict[str, Any]:
     if saved_files(data):
-        return loaded(data, spec)
+        return updated(data, spec)
+    refuse_refit(spec)
     chosen = models(spec, ["afns" if data.bonds else "mixture", "vasicek"])
     panel, found = full_panel(data, spec), {}
     for model in chosen:

@@ -15,6 +15,8 @@ from jaxterm.errors import InputError, announce
 
 _FEW_DATES = 6
 """So few dates do not show their own frequency."""
+_OTHER_CURVE = 25e-4
+"""No revision moves most yields by so much."""
 
 
 def joined(old: Data, new: Data) -> Data:
@@ -35,6 +37,14 @@ def joined(old: Data, new: Data) -> Data:
     return data
 
 
+def with_blocks_of(data: Data, other: Dataset) -> Data:
+    """The data with each kind of block that only `other` has, such as its surveys."""
+    for block in other.blocks[1:]:
+        if not data.block(type(block)).columns:
+            data = data.attached(type(block), block.columns, block.as_given(other.calendar))
+    return data
+
+
 def later_rows(old: Dataset, frame: pd.DataFrame) -> pd.DataFrame:
     """The rows of `frame`, which has the columns of the first block, that come after `old`."""
     first, last = old.blocks[0], old.dates[-1]
@@ -44,7 +54,17 @@ def later_rows(old: Dataset, frame: pd.DataFrame) -> pd.DataFrame:
             f"already runs to {old.place(-1)}. To use other values for those dates, call apply."
         )
     newer = first.with_values(frame.reindex(old.dates).to_numpy())
-    _warn_of_revisions(first, old.calendar, newer.observed)
+    gaps = np.abs(newer.observed - first.values)
+    gaps = gaps[~np.isnan(gaps)]
+    if first.name == "yields" and len(gaps) > _FEW_DATES and np.median(gaps) > _OTHER_CURVE:
+        warning = (
+            f"The new rows differ from the old ones by usually {1e4 * np.median(gaps):.0f} basis "
+            "points, so they look like another curve, and the result is spliced from the two. "
+            "Check the file and its units. Another country's curve needs a fit of its own."
+        )
+        announce([warning])
+    else:
+        _warn_of_revisions(first, old.calendar, newer.observed)
     return frame[frame.index > last]
 
 

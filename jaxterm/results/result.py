@@ -23,10 +23,12 @@ from jaxterm.analysis.forecasting.what_if import Deviations, Paths
 from jaxterm.analysis.history import History, loadings
 from jaxterm.analysis.pricing.contracts import Price, bond_option, rate_options
 from jaxterm.analysis.risk import portfolio
+from jaxterm.analysis.short_steps import is_finer, takes_short_steps
 from jaxterm.analysis.volatility import yield_volatility
 from jaxterm.data.arguments import Date, Maturities, Maturity
 from jaxterm.data.bonds.block import Bonds
 from jaxterm.data.bonds.panel import BondPanel
+from jaxterm.data.calendar import Calendar
 from jaxterm.data.dataset import Dataset
 from jaxterm.data.display import Table, as_html
 from jaxterm.data.holdings import Holdings
@@ -943,7 +945,8 @@ class Result:
 
         Raises:
             InputError: If a holding is invalid or has matured, `level` is not a probability, the
-                model has no yield curve, or the last date has no yields.
+                model has no yield curve, the last date has no yields, or the dates are closer than
+                the model's period.
 
         Examples:
             >>> panel = jt.example_yields().select(start="1985", maturities=["3M", 1, 5, 10])
@@ -1015,6 +1018,10 @@ class Result:
     def apply(self, panel: Any) -> "Applied":
         """Use the same parameters on another panel, without refitting.
 
+        A discrete-time model also takes dates that are closer than those of its fit, so a monthly
+        fit gives daily premia. Its prices and expectations stay those of the monthly model, and its
+        forecasts step by months from the last day.
+
         Args:
             panel: Data with the same maturities or series. A macro series that it lacks is
                 inferred.
@@ -1023,7 +1030,8 @@ class Result:
             A result that has the same methods on that panel, and can be saved.
 
         Raises:
-            InputError: If the maturities differ, or the frequency does for a discrete-time model.
+            InputError: If the maturities differ, or a discrete-time model gets dates that are
+                irregular or further apart than those of its fit.
         """
         panel = self.model.prepare(panel)
         if self.model.has_curve or not self.model.describes_rates:
@@ -1102,8 +1110,20 @@ class Result:
         return Forecaster.of(self._estimated, steps, maturities, of, noise, paths, bool(anchored))
 
     def _on(self, panel: YieldPanel) -> "Applied":
-        estimated = replace(self._estimated, panel=panel, sampled_paths=None, sampled_ends=None)
+        periods = self._calendar if self._splits_periods(panel) else None
+        estimated = replace(
+            self._estimated, panel=panel, sampled_paths=None, sampled_ends=None, periods=periods
+        )
         return Applied(estimated, self._original)
+
+    @property
+    def _calendar(self) -> Calendar:
+        """The one that the model steps by."""
+        return self._estimated.periods or self.panel.calendar
+
+    def _splits_periods(self, panel: YieldPanel) -> bool:
+        discrete = self.model.has_curve and not self.model.continuous_time
+        return discrete and is_finer(panel.calendar, self._calendar)
 
     def _cautions_on(self, panel: YieldPanel) -> list[str]:
         """Reasons to distrust what these parameters say of another panel."""
@@ -1111,7 +1131,14 @@ class Result:
         return [*self.model.data_cautions(panel), *self.model.reach_cautions(params, panel)]
 
     def _check_frequency(self, panel: YieldPanel) -> None:
-        if mismatch := frequency_mismatch(panel.calendar, self.panel.calendar):
+        estimated = self._estimated
+        if (
+            self._splits_periods(panel)
+            and not estimated.by_particles
+            and takes_short_steps(self.model, estimated.first_draw)
+        ):
+            return
+        if mismatch := frequency_mismatch(panel.calendar, self._calendar):
             if not self.model.continuous_time:
                 raise InputError(
                     f"{type(self.model).__name__} is a discrete-time model. {mismatch}"
@@ -1164,4 +1191,6 @@ class Applied(Result):
 
     def _head(self) -> str:
         source = [f"Estimated on {self._source.panel}"] if self._source else []
+        if (periods := self._estimated.periods) is not None:
+            source.append(f"The model and its forecasts keep their {periods.frequency} steps.")
         return "\n".join([f"{self.model}", f"Applied to {self.panel}", *source])

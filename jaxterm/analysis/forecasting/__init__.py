@@ -3,6 +3,7 @@
 tables          forecasts, scenarios and responses as the tables that users get
 quantities      what can be forecast
 distribution    the law of future factors and yields
+policy_path     the short rate on the next dates
 anchoring       forecasts that start from the observed curve
 inflation       inflation over each period and year on year
 state_space     forecasts and scenarios of a model that is given by its matrices

@@ -48,7 +48,7 @@ class Forecaster(NamedTuple):
         anchored: bool = False,
     ) -> Self:
         require_few(paths, steps, 1)
-        panel, (asked, columns) = estimated.panel, _asked(estimated, of, maturities)
+        panel, (asked, columns) = estimated.periodic_panel, _asked(estimated, of, maturities)
         request = ForecastRequest(
             panel.following(steps),
             estimated.predictor(),
@@ -84,7 +84,9 @@ class Forecaster(NamedTuple):
         def under(model: EstimatedModel) -> Distribution:
             start = self._start(model)
             if request.asked.kind == "inflation":
-                return inflation.predictive_distribution(*start, model.panel, key, paths, levels)
+                return inflation.predictive_distribution(
+                    *start, model.periodic_panel, key, paths, levels
+                )
             return distribution.predictive_distribution(*start, key, paths, levels)
 
         if request.asked.kind == "inflation":

@@ -97,7 +97,7 @@ def last_fitted(
     estimated: EstimatedModel, years: Float[np.ndarray, " n"], kind: str = "yields"
 ) -> Float[np.ndarray, "K n"]:
     """Each draw's curve at its estimate of the last factors."""
-    origin, period = known_origin(estimated), estimated.panel.calendar.period
+    origin, period = known_origin(estimated), estimated.periodic_panel.calendar.period
     curve = curves.for_each_draw(
         CURVES[kind], estimated.predictor(), origin.params, tuple(years.tolist()), period
     )

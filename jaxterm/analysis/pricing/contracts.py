@@ -108,13 +108,13 @@ def _value(
     require_flag("anchored", anchored)
     model, origin = estimated.predictor(), estimated.last_states()
     errors = PricingErrors.of(estimated) if anchored else PricingErrors.none(len(origin.mean))
-    return value_of(strip, model, origin, errors, estimated.panel.usual_step, as_key(key), paths)
+    return value_of(strip, model, origin, errors, estimated.period, as_key(key), paths)
 
 
 def _require_on_grid(
     estimated: EstimatedModel, name: str, years: float, cure: str | None = None
 ) -> None:
-    period = estimated.panel.usual_step
+    period = estimated.period
     periods = years / period
     if estimated.model.whole_periods and not _is_whole(periods):
         nearest = max(round(periods), 1) * period

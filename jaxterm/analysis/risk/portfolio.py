@@ -47,6 +47,12 @@ def contributions(
     uncertainty: bool | None,
 ) -> pd.DataFrame:
     """Each holding's value, and its shares of the value at risk and the expected shortfall."""
+    if (periods := estimated.periods) is not None:
+        raise InputError(
+            f"risk needs the dates that the model steps by, which are {periods.frequency}, but it "
+            f"is applied to {estimated.panel.frequency} ones. Use fit.extend(panel) (the command: "
+            "leave --frequency out), or fit the model to these dates."
+        )
     portfolio, level = as_portfolio(holdings), as_level(level)
     require_count("paths", paths)
     if paths < paths_needed(level):
@@ -95,7 +101,7 @@ def _on_last_date(
     last_observed(panel)
     day = int(panel.calendar.days[-1])
     flows = Payments(as_portfolio(holdings), day).on(day)
-    grid = CurveGrid.covering(flows.years[-1], model, panel)
+    grid = CurveGrid.covering(flows.years[-1], model, estimated.periodic_panel)
     fitted = last_fitted(estimated, grid.years).mean(0, keepdims=True)
     if not np.isfinite(fitted).all():
         raise InputError(

@@ -60,7 +60,8 @@ def read_yields(
         missing: Marks of a missing value, besides the usual ones such as `NA`, `.` and -999.99.
             Zeros far from the yields around them count as missing, unless `""` is among the marks.
         duplicates: `"first"` or `"last"`: the row to keep where two share a date and disagree. By
-            default such rows are an error.
+            default such rows are an error. Files that hold different curves, such as two
+            countries', are then spliced with a warning.
         compounding: How the file quotes its values: `"continuous"`, `"annual"`, `"semiannual"`,
             `"discount"` for bills on a discount basis, or `"price"` for zero-coupon prices and
             discount factors. By default what the file or its publisher says, or else continuous.

@@ -13,6 +13,7 @@ from jaxterm.errors import InputError
 from jaxterm.io.reading.advice import columns_option, maturities_advice, names_of, separate_curves
 from jaxterm.io.reading.cells.keywords import NOT_YIELDS
 from jaxterm.io.reading.panel.neighbours import find_misfits
+from jaxterm.io.reading.panel.overlap import require_one_curve
 from jaxterm.io.reading.panel.zeros import false_zeros
 from jaxterm.io.reading.request import ReadingError, Request, listed, one_of, option
 from jaxterm.io.reading.tables.columns import Column
@@ -24,6 +25,7 @@ def joined(columns: list[Column], request: Request) -> YieldPanel:
     """Join columns into a panel, or into one series if they are its parts and have no maturity."""
     columns = _with_maturities(columns, request)
     kind = conventions.convert(columns, request)
+    require_one_curve(columns, request)
     by_maturity: dict[float, list[Column]] = {}
     for column in columns:
         by_maturity.setdefault(round(column.years or 0, 9), []).append(column)
@@ -115,6 +117,8 @@ def _merged(
             if one.file != other.file and (not one.years or request.maturity_of(*one.aliases)):
                 problem += f". If the files hold different maturities, set {_naming_advice(same)}"
                 lead = "If they are parts of one series, set"
+            elif one.file != other.file:
+                lead = "If the files are vintages of one curve, choose whose values stay: set"
             raise ReadingError(problem, one_of("duplicates"), lead)
     if len(kept) < len(seen):
         request.note("Values that are given twice for one date and maturity are read once.")

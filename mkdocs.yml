@@ -27,44 +27,42 @@ plugins:
             show_root_heading: true
             show_source: false
 nav:
-  - index.md
-  - Walk-throughs:
+  - Start here:
+      - index.md
       - walkthroughs/nile.md
       - walkthroughs/own-loop.md
       - walkthroughs/premium.md
       - walkthroughs/bond-prices.md
       - walkthroughs/posterior.md
       - walkthroughs/amf.md
-  - Data and models:
+  - The filtering framework:
       - state-space.md
+      - filters.md
+      - fitting.md
+      - sampling.md
+  - Yield curves:
       - data.md
       - bonds.md
-      - choosing.md
       - models.md
       - lower-bound.md
       - own-model.md
-  - Estimating:
-      - command.md
-      - fitting.md
-      - sampling.md
-      - warnings.md
-  - Results:
       - results.md
       - premia.md
-      - acm.md
       - inflation.md
       - what-if.md
       - prices.md
       - risk.md
+      - routine.md
+      - reports.md
+  - Evidence:
       - forecasting.md
-  - Methods and evidence:
-      - filters.md
-      - nonlinear.md
       - monte-carlo.md
       - replication.md
       - speed.md
-  - Look-up:
+  - Reference:
       - reference.md
+      - command.md
+      - warnings.md
       - formats.md
       - changelog.md
       - architecture.md

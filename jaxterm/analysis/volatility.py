@@ -6,6 +6,8 @@
 over the probabilities of its components, or taken at the factors if it grows with them.
 """
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -38,7 +40,7 @@ def _variances(
         motion = model.law_of_motion(own.params)
         step, curve = motion.moments(period), model.curve(own.params, np.array(years), period)
 
-        def on_date(factors: Array, shares: Array | None) -> Array:
+        def on_date(factors: Any, shares: Any) -> Array:
             cov, slopes = step.shock.cov, tangent(curve, factors)[1]
             if shares is not None:
                 cov = motion.over(period).shock.as_mixture()._replace(weights=shares).moments().cov

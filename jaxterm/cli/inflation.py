@@ -13,7 +13,7 @@ from jaxterm.errors import InputError
 def estimate(data: Data, spec: Specification, starts: int) -> Any:
     """A saved result, or else a fit to the month ends of a handful of maturities."""
     if results.saved_files(data):
-        return results.result(data, spec)
+        return results.result(data, spec, on_days=True)
     results.refuse_refit(spec)
     if not (data.files and spec.real):
         raise InputError(

@@ -93,7 +93,7 @@ class Premia(NamedTuple):
 
 
 def of_saved(data: Data, spec: Specification, rates: Rates) -> Premia:
-    result = results.result(data, spec)
+    result = results.result(data, spec, on_days=True)
     require_curve(result.model)
     panel, about = result.panel, {"saved": str(result.model)}
     split = _stacked({"saved": _split(result, panel, rates)}, panel)

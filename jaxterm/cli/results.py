@@ -35,12 +35,15 @@ _LOWEST_PRICE = 0.02
 """A lower strike was meant per unit of face value."""
 
 
-def result(data: Data, spec: Specification, starts: int = 8) -> Any:
-    """A saved result, brought up to date by any further files, or else a fit to the files."""
+def result(data: Data, spec: Specification, starts: int = 8, on_days: bool = False) -> Any:
+    """A saved result, brought up to date by any further files, or else a fit to the files.
+
+    With `on_days`, a --frequency above the saved one applies the estimates to those dates.
+    """
     if len(paths := saved_files(data)) > 1:
         raise InputError(f"Give one saved result, got {len(paths)}.")
     if paths:
-        return updated(data, spec)[str(paths[0])]
+        return updated(data, spec, on_days)[str(paths[0])]
     model, panel, held = to_estimate(data, spec)
     return jt.fit(model, panel, fixed=held, starts=starts)
 
@@ -56,13 +59,13 @@ def to_estimate(data: Data, spec: Specification) -> tuple["jt.Model", YieldPanel
     return found.model, _sample_of(found), getattr(found._original, "fixed", {})
 
 
-def updated(data: Data, spec: Specification) -> dict[str, Any]:
+def updated(data: Data, spec: Specification, on_days: bool = False) -> dict[str, Any]:
     """Each saved result, with the dates of the other files, and estimated again if asked."""
     paths, kept = saved_files(data), replace(spec, refit=None)
     if newer := [path for path in data.files or [] if path not in paths]:
         found = loaded(Data(paths), kept.without_data())
         for name, saved in found.items():
-            found[name] = _with_newer(saved, replace(data, files=newer), kept)
+            found[name] = _with_newer(saved, replace(data, files=newer), kept, on_days)
             if not spec.refit:
                 last = found[name].panel.place(-1)
                 tell(f"Kept the estimates of {name}, and added the dates to {last}.")
@@ -71,7 +74,7 @@ def updated(data: Data, spec: Specification) -> dict[str, Any]:
     return {name: _refitted(name, x) for name, x in found.items()} if spec.refit else found
 
 
-def _with_newer(saved: Any, data: Data, spec: Specification) -> Any:
+def _with_newer(saved: Any, data: Data, spec: Specification, on_days: bool) -> Any:
     """Extended at its own frequency, or applied to the closer dates that --frequency asks for."""
     built = None
     if not (data.maturities or data.bonds) and not isinstance(saved.panel, Series):
@@ -80,9 +83,8 @@ def _with_newer(saved: Any, data: Data, spec: Specification) -> Any:
     if spec.real and not spec.real_maturities:
         spec = replace(spec, real_maturities=",".join(saved.panel.real_yields))
     panel = completed(*built, spec) if built else full_panel(data, spec)
-    if not (
-        data.frequency and saved.model.has_curve and is_finer(panel.calendar, saved.panel.calendar)
-    ):
+    asked = on_days and data.frequency and saved.model.has_curve
+    if not (asked and is_finer(panel.calendar, saved.panel.calendar)):
         return saved.extend(panel)
     tell(f"Applying the estimates to {panel}.")
     return saved.apply(with_blocks_of(panel, saved.panel))

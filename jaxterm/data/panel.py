@@ -250,7 +250,7 @@ class YieldPanel(Dataset):
 
         Returns:
             A new panel. Its surveys and macro series are aligned on the new dates. It keeps
-            their other values too, for `extend`, and so does a saved result.
+            their other values too, for `extend`, and so does a saved result. It has no `notes`.
 
         Raises:
             InputError: If nothing is left, a maturity is absent, or the frequency is higher than

@@ -216,7 +216,8 @@ def test_the_command_prints_the_split_and_writes_the_report(tmp_path, monkeypatc
     (100 * panel.real_yields).dropna().to_csv("real.csv")
     np.exp(panel.inflation.shift(-1).cumsum() / 12).rename("cpi").to_csv("cpi.csv")
     fitting = "nominal.csv --real real.csv --price-index cpi.csv --starts 1 --save fit.json"
-    for arguments in (fitting, "fit.json --report page.html -o split.csv"):
+    given().save("given.json")
+    for arguments in (fitting, "fit.json -o split.csv", "given.json --report page.html"):
         with pytest.raises(SystemExit) as stopped:
             cli.main(["inflation", *arguments.split()])
         assert stopped.value.code == 0

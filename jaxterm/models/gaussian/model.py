@@ -241,8 +241,8 @@ class GaussianAffine(RealCurveModel):
         return lower_bound.bounded_yields(params, maturities)
 
     def short_rate_trend(self, params: Params) -> Linear:
-        rate = Linear(*self.pricing(params, jnp.reshape(periods.step_of(params), 1)))
-        return endpoint.level_of(rate, params)
+        period: Any = jnp.reshape(periods.step_of(params), 1)
+        return endpoint.level_of(Linear(*self.pricing(params, period)), params)
 
     def inflation_rate(self, params: Params) -> Linear:
         return inflation.real_curve(params, np.zeros(0)).inflation

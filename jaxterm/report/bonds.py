@@ -8,7 +8,7 @@ from jaxterm.analysis import curves
 from jaxterm.analysis.history import on_one_date
 from jaxterm.data.grid import DAYS_PER_YEAR
 from jaxterm.report.figures import BLUE, GREY, ORANGE, panels
-from jaxterm.results.result import Result
+from jaxterm.report.request import Request
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,17 +16,19 @@ if TYPE_CHECKING:
 _POINTS = 120
 
 
-def draw_bonds(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
+def draw_bonds(figure: "Figure", request: Request) -> None:
     """The last date's yields to maturity, which depend on coupons, and so are on no one curve."""
+    result = request.result
     prices = result.bond_prices()
-    bonds = prices.loc[date := prices.index[-1][0]]
+    request.window.require_any(dates := prices.index.unique(0))
+    bonds = prices.loc[date := request.window.cut(dates.to_series()).iloc[-1]]
     left = (bonds["maturity"] - date).dt.days / DAYS_PER_YEAR
     years, row = (
         np.linspace(left.min(), left.max(), _POINTS),
         result.panel.dates.get_indexer([date], "nearest")[0],
     )
     levels, errors = panels(figure, [f"{date:%Y-%m-%d}", "Above zero a bond is cheap"], "percent")
-    figure.set_size_inches(8, 6)
+    figure.set_figheight(2 + figure.get_figwidth() / 2)
     zero = 100 * on_one_date(result._estimated, curves.yields, years, row)
     levels.plot(years, zero, color=ORANGE, lw=1.5, label="fitted zero curve")
     levels.plot(

@@ -1,4 +1,4 @@
-"""What a report opens with: the source, the latest curve, its split, and forecasts. In percent."""
+"""A report's source, and its tables of the latest curve, its split and forecasts. In percent."""
 
 import numpy as np
 import pandas as pd
@@ -8,11 +8,12 @@ from jaxterm.data.display import Table
 from jaxterm.data.maturities import label
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.series import Series
+from jaxterm.report.request import Request
+from jaxterm.report.window import in_figures
 from jaxterm.results.result import Result
 
-_BAND = (0.05, 0.95)
 _YEARS_AHEAD, _STEPS_AHEAD = np.array([1 / 12, 0.25, 0.5, 1]), np.array([1, 3, 6, 12])
-_MOST_FILES = 6
+_MOST_FILES, _MOST_COLUMNS = 6, 8
 
 
 def source(panel: YieldPanel) -> str:
@@ -39,30 +40,35 @@ def split_maturities(panel: YieldPanel) -> list[str]:
     return list(map(label, np.unique(years)))
 
 
-def forecast_maturities(panel: YieldPanel) -> list[str] | None:
+def forecast_maturities(panel: YieldPanel) -> list[str]:
     if isinstance(panel, Series):
-        return None
+        return list(panel.labels)
     return list(dict.fromkeys([panel.labels[0], *split_maturities(panel)]))
 
 
-def horizons(panel: YieldPanel) -> list[int]:
+def horizons(result: Result) -> list[int]:
     """In steps: up to a year, unless the dates are too few or too far apart for that to serve."""
+    panel = result._estimated.periodic_panel
+    if not result.model.describes_rates:
+        return _STEPS_AHEAD.tolist()
     step = panel.usual_step
     if isinstance(panel, Series) or step > _YEARS_AHEAD[0] or len(panel) * step < 1:
         return _STEPS_AHEAD.tolist()
     return np.unique(np.maximum(np.round(_YEARS_AHEAD / step), 1)).astype(int).tolist()
 
 
-def latest_curve(result: Result) -> Table:
+def latest_curve(request: Request) -> Table:
+    result = request.result
     observed = _latest(result.panel)
     fitted = 100 * result.fitted().loc[observed.name]
-    frame = pd.DataFrame({"observed": observed, "fitted": fitted, "error": observed - fitted}).T
+    frame = pd.DataFrame({"observed": observed, "fitted": fitted, "error": observed - fitted})
+    frame = frame.T if len(frame) <= _MOST_COLUMNS else frame
     return Table(f"The curve on {observed.name:%Y-%m-%d}, in percent", frame, ".2f")
 
 
-def latest_split(result: Result) -> Table:
-    at, observed = split_maturities(result.panel), _latest(result.panel)
-    band = result.term_premium(at, quantiles=_BAND, parameter_uncertainty=True)
+def latest_split(request: Request) -> Table:
+    result, at, band = request.result, request.shown, request.term_premium
+    observed = _latest(result.panel)
     premium, fitted = (100 * x.loc[observed.name] for x in (band, result.fitted(at)))
     rows = {
         "observed yield": observed.reindex(at),
@@ -77,15 +83,16 @@ def latest_split(result: Result) -> Table:
     return Table(title, pd.DataFrame(rows, at).T, ".2f", note=note)
 
 
-def forecasts(result: Result) -> Table:
-    steps, at = horizons(result.panel), forecast_maturities(result.panel)
-    fan = result.forecast(steps[-1], at, _BAND, parameter_uncertainty=True)
-    chosen = 100 * fan.iloc[np.array(steps) - 1].rename(index=lambda x: str(x)[:10])
+def forecasts(request: Request) -> Table:
+    """Of rates, or of a `StateSpaceModel`'s series in their own units."""
+    fan, result = request.forecast, request.result
+    chosen = fan.iloc[np.array(horizons(result)) - 1].rename(index=in_figures)
     rows = {name: chosen.xs(name, axis=1, level=1) for name in chosen["mean"]}
     frame = pd.concat(rows)[["mean", "5%", "95%"]].rename_axis(index=[None, None], columns=None)
-    return Table(
-        "Forecasts, in percent", frame, ".2f", note=f"Quantiles cover {fan.attrs['band']}."
-    )
+    note = f"Quantiles cover {fan.attrs['band']}."
+    if result.model.describes_rates:
+        return Table("Forecasts, in percent", 100 * frame, ".2f", note=note)
+    return Table("Forecasts", frame, ".5g", note=note)
 
 
 def _latest(panel: YieldPanel) -> pd.Series:

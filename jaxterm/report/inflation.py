@@ -9,7 +9,8 @@ from jaxterm.data.display import Table
 from jaxterm.data.maturities import label
 from jaxterm.data.panel import YieldPanel
 from jaxterm.data.real_yields import RealYields
-from jaxterm.report.figures import BAND, GREY, ORANGE, banded, fanned, panels
+from jaxterm.report.figures import BAND, GREY, OBSERVED, ORANGE, banded, fanned, panels
+from jaxterm.report.request import Request
 from jaxterm.results.result import Result
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ CAVEAT = (
     "Published splits differ from one another by 0.35 to 0.8 points, which is more than these "
     "bands allow for."
 )
+_TO = "\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}"
 _PARTS = {
     "breakeven": "Breakeven rate",
     "expected_inflation": "Expected inflation",
@@ -38,10 +40,18 @@ def usual_maturity(panel: YieldPanel) -> list[str]:
     return [label(years[np.abs(years - 10).argmin()])] if len(years) else ["10Y"]
 
 
-def draw_split(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
+def report_maturities(panel: YieldPanel) -> list[str]:
+    """Those of `latest_split`, and last the one to draw."""
+    drawn = usual_maturity(panel)
+    return [*(name for name in ("5Y", "10Y") if name not in drawn), *drawn]
+
+
+def draw_split(figure: "Figure", request: Request) -> None:
     """At the longest of the maturities, from the first date that has a real yield."""
-    name, split = shown[-1], result.breakeven(shown[-1], **BAND)
-    split = split.loc[result.panel.real_yields.first_valid_index() :]
+    name, first = request.shown[-1], request.result.panel.real_yields.first_valid_index()
+    split = request.breakeven.loc[first:]
+    request.window.require_any(split.index)
+    split = request.window.cut(split)
     level, *others = panels(figure, [f"{x}, {name}" for x in list(_PARTS.values())[1:]], "percent")
     level.plot(100 * split["breakeven", "mean", name], color=ORANGE, label="fitted breakeven rate")
     banded(level, split["expected_inflation"], name)
@@ -50,23 +60,25 @@ def draw_split(figure: "Figure", result: Result, shown: list[str], steps: int) -
         banded(axes, split[part], name)
 
 
-def draw_forecast(figure: "Figure", result: Result, shown: list[str], steps: int) -> None:
+def draw_forecast(figure: "Figure", request: Request) -> None:
+    result, steps, window = request.result, request.steps, request.window
     fan = result.forecast(steps, of="inflation", parameter_uncertainty=True).mul(100)
     (axes,) = panels(figure, ["Year on year"], "percent")
-    past = 100 * result.panel.inflation.rolling("362D").mean().iloc[-max(4 * steps, 24) :]
-    axes.plot(past.dropna(), color="0.6", lw=2, label="as published")
-    fanned(axes, fan, "year_on_year")
+    past = 100 * result.panel.inflation.rolling("362D").mean()
+    axes.plot(request.before_forecast(past).dropna(), **OBSERVED, label="as published")
+    fanned(axes, window.cut(fan), "year_on_year")
 
 
-def latest_split(result: Result) -> Table:
-    """At five and ten years, and for the five years between."""
-    spot, forward = result.breakeven([5, 10], **BAND), result.breakeven(5, length=5, **BAND)
+def latest_split(request: Request) -> Table:
+    """At five and ten years, which the request must show, and for the five years between."""
+    result = request.result
+    spot, forward = request.breakeven, result.breakeven(5, length=5, **BAND)
     both = pd.concat([spot, forward.rename(columns={"5Y": "5Y in 5Y"})], axis=1)
     last = 100 * both.iloc[-1].unstack("maturity")[["5Y", "10Y", "5Y in 5Y"]]
     rows = {}
     for part, title in _PARTS.items():
         mean, low, high = (last.loc[part, x].map("{:z.2f}".format) for x in ("mean", "5%", "95%"))
-        rows[title] = mean if part == "breakeven" else mean + " (" + low + " to " + high + ")"
+        rows[title] = mean if part == "breakeven" else mean + " (" + low + _TO + high + ")"
     chances = result.deflation_probability([1, 5]).iloc[-1]
     note = (
         f"In brackets are 90% bands, which cover {spot.attrs['band']}. {CAVEAT} The probability "

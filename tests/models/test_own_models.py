@@ -130,7 +130,9 @@ def test_a_nonlinear_fit_is_saved_and_reported(fit, tmp_path):
     loaded = jt.load(tmp_path / "fit.json", model=Floored())
     pd.testing.assert_frame_equal(loaded.fitted(), fit.fitted())
     jt.write_report(fit, tmp_path / "page.html")
-    assert (tmp_path / "page.html").read_text("utf-8").count("<img") == 7
+    page = (tmp_path / "page.html").read_text("utf-8")
+    assert page.count("<img") >= 10
+    assert "left out" not in page
 
 
 @pytest.mark.slow

@@ -77,11 +77,7 @@ class Printer:
 
     def report(self, result: "jt.Fit | jt.Posterior") -> None:
         if self._page:
-            shown: Any = result
-            if (periods := result._estimated.periods) is not None:
-                tell(f"The report shows the {periods.frequency} dates, and the last one.")
-                shown = result.apply(result._estimated.periodic_panel)
-            jt.write_report(shown, self._page, self._title)
+            jt.write_report(result, self._page, self._title)
             tell(f"Wrote {self._page}")
 
     def table(self, table: pd.DataFrame, text: str | None = None) -> None:

@@ -284,7 +284,8 @@ class Fit(Maximum, Result):
         if not self.parameter_count or self.model.two_step:
             return self._estimated.draws
         target, z, basis = self._search_state
-        return plausible_parameters(with_padding(self.model, target), z, basis, self._robust)
+        draws = plausible_parameters(with_padding(self.model, target), z, basis, self._robust)
+        return self.model.widened(draws, self.params, self.fixed, target.data)
 
     def _refits(
         self, key: PRNGKeyArray | int, replications: int, progress: bool | None

@@ -178,7 +178,7 @@ def test_an_extended_version_2_fit_opens_whole(tmp_path):
     fit = jt.load(path)
     assert fit.model == jt.GaussianAffine(3, "switching", 0.0)
     assert (list(fit.panel.macro), len(fit.panel.surveys)) == (["inflation"], 1)
-    assert fit.panel.source == (("old.csv", "new.csv"), False)
+    assert fit.panel.source == (("old.csv", "new.csv"), False, None)
     assert "rest on the dates to 2002-06-30" in fit._head()
     fit.save(tmp_path / "again.json")
     saved, again = (json.loads(x.read_text()) for x in (path, tmp_path / "again.json"))

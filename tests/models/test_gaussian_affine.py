@@ -73,7 +73,8 @@ def test_the_mixture_keeps_the_overall_covariance_and_its_calmest_component_firs
 @pytest.mark.parametrize("size", [1, 3])
 def test_every_coordinate_gives_a_stationary_matrix_with_the_right_jacobian(size):
     constraint, rng = Persistent(1 / 12), np.random.default_rng(0)
-    forward = jax.jit(lambda z: constraint.forward(z, None, None))
+    pins, pinned = np.zeros((size, size)), np.zeros((size, size), bool)
+    forward = jax.jit(lambda z: constraint.forward(z, pins, pinned))
     for z in 3 * rng.normal(size=(20, size, size)):
         assert constraint.allows(np.asarray(forward(z)[0]))
     z = 0.02 * rng.normal(size=(size, size))
@@ -81,7 +82,7 @@ def test_every_coordinate_gives_a_stationary_matrix_with_the_right_jacobian(size
     steps = 1e-7 * np.eye(size**2).reshape(-1, size, size)
     slopes = [np.ravel(forward(z + h)[0] - forward(z - h)[0]) / 2e-7 for h in steps]
     assert float(log_volume) == pytest.approx(np.linalg.slogdet(slopes)[1], abs=1e-5)
-    np.testing.assert_allclose(constraint.inverse(np.asarray(value), None), z, atol=1e-9)
+    np.testing.assert_allclose(constraint.inverse(np.asarray(value), pinned), z, atol=1e-9)
 
 
 def test_the_prior_of_the_coordinates_has_the_maps_jacobian():

@@ -396,7 +396,7 @@ def sample(
 
     Examples:
         >>> panel = jt.example_yields().select(start="1985", maturities=["3M", 1, 5, 10])
-        >>> posterior = jt.sample(jt.Vasicek(1), panel, key=0, chains=2)
+        >>> posterior = jt.sample(jt.Vasicek(1), panel, key=0, chains=2, target_acceptance=0.95)
         >>> posterior.draws["mean_rate"].shape
         (2, 1000)
     """

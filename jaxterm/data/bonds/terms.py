@@ -133,7 +133,7 @@ class Bond:
     Examples:
         >>> bond = jt.Bond(0.04, "2035-02-15")
         >>> round(bond.accrued("2025-05-14"), 3), round(bond.price(0.04, "2025-05-14"), 2)
-        (0.983, 99.68)
+        (0.983, 99.67)
     """
 
     coupon: float

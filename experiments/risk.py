@@ -20,7 +20,9 @@ MODELS = {
     "switching": {"shocks": "switching"},
     "moving": {"volatility": "moving"},
 }
-FIRST, WINDOW, EVERY = "1989-12-29", 2610, 250
+FIRST, WINDOW = "1989-12-29", 2610
+EVERY = {"normal": 250, "switching": 250, "moving": 1250}
+"""The days between refits. Moving volatility is slow to fit, and adapts without a refit."""
 
 
 def many_bonds(count: int, date: pd.Timestamp) -> dict[jt.Bond, float]:
@@ -63,10 +65,14 @@ def main(experiment: Experiment) -> None:
     if stand_in:
         backtest("Vasicek", jt.Vasicek(1), panel, every=30, starts=1)
         return
-    plan = {"first": FIRST, "window": WINDOW, "every": EVERY, "starts": experiment.starts}
+    plan = {
+        "first": FIRST,
+        "window": WINDOW,
+    }
     for name in (x for x in MODELS if x in parts):
+        plan["starts"] = 1 if name == "moving" else experiment.starts
         dates = panel.select(end="1990-11") if experiment.quick else panel
-        backtest(name, jt.GaussianAffine(**MODELS[name]), dates, **plan)
+        backtest(name, jt.GaussianAffine(**MODELS[name]), dates, every=EVERY[name], **plan)
 
 
 if __name__ == "__main__":

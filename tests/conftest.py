@@ -38,6 +38,15 @@ def pytest_configure(config):
 
 
 @pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    listed = tuple(Path(__file__).with_name("exhaustive.txt").read_text("utf-8").splitlines())
+    for item in items:
+        long = item.get_closest_marker("slow") or item.get_closest_marker("experiments")
+        if long and item.nodeid.startswith(listed):
+            item.add_marker("exhaustive")
+
+
+@pytest.hookimpl(tryfirst=True)
 def pytest_runtest_setup(item):
     """Most tests only wait for the compiler, so only the marked ones have their code optimised."""
     plain = item.get_closest_marker("optimised") is None

@@ -127,5 +127,5 @@ def test_endless_nesting_and_pickles_are_refused():
 
 def test_parquet_without_pyarrow_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    with pytest.raises(jt.InputError, match=r"jaxterm\[parquet\]"):
+    with pytest.raises(jt.InputError, match=r"pip install \"\.\[parquet\]"):
         read(CONTAINERS["Parquet"])

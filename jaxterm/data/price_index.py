@@ -151,7 +151,7 @@ def with_price_index(data: Data, series: pd.Series, lag: int, seasonal: bool | N
             f"No change of the price index falls on the dates of the panel, which has {data}."
         )
     if block.seasons.any():
-        note = "The price index has seasons, which are removed using only each date's past."
+        note = "The price index has seasons, which are removed by those of the last ten years."
         extended.notes = tuple(dict.fromkeys([*data.notes, note]))
     return extended
 

@@ -18,7 +18,7 @@ from jaxtyping import Array, Float
 
 from jaxterm.data.dataset import Dataset
 from jaxterm.data.variables import Variables
-from jaxterm.errors import InputError, require_count
+from jaxterm.errors import InputError, require_count, require_flag
 from jaxterm.filters.components import COMPONENT_LIMIT
 from jaxterm.filters.gaussians import Diffuse, Gaussian, GaussianMixture, NoiseMixture, Shock
 from jaxterm.filters.state_space import StateSpace
@@ -73,8 +73,7 @@ class UnobservedComponents(StateSpaceModel):
 
     def __post_init__(self) -> None:
         for name in ("slope", "breaks", "outliers"):
-            if not isinstance(getattr(self, name), bool | np.bool_):
-                raise InputError(f"{name} must be True or False, got {getattr(self, name)!r}.")
+            require_flag(name, getattr(self, name))
         if self.season is not None:
             require_count("season", self.season, 2, _LONGEST_SEASON)
         require_count("max_components", self.max_components, 4, COMPONENT_LIMIT // 4)

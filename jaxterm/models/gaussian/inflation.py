@@ -139,7 +139,7 @@ def declarations(
     return declared | liquidity.PARAMETERS if with_liquidity else declared
 
 
-def require_real_yields(panel: YieldPanel) -> None:
+def refuse_without_real_yields(panel: YieldPanel) -> None:
     """Refuse data about inflation on a panel with no real curve to tie them to."""
     others = [x for x in panel.blocks if isinstance(x, PriceIndex | InflationSurveys)]
     if others and not panel.block(RealYields).columns:

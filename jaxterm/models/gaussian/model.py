@@ -205,7 +205,7 @@ class GaussianAffine(RealCurveModel):
 
     def parameters(self, panel: YieldPanel) -> dict[str, Parameter]:
         step, d = periods.require_grid(self, panel), self.factors
-        inflation.require_real_yields(panel)
+        inflation.refuse_without_real_yields(panel)
         if d > 1 and ANCHORS[d][1] <= step:
             raise InputError(f"{d} factors need dates closer than a year. Use fewer factors.")
         eigenvalues, names = chain.Eigenvalues(step), self._autoregression_labels(panel)
@@ -318,7 +318,7 @@ class GaussianAffine(RealCurveModel):
         return params if self.shocks == "normal" else regimes.calmest_first(params)
 
     def has_one_maximum(self, panel: YieldPanel) -> bool:
-        """With moving volatility each start is slow, and they have ended alike."""
+        """With moving volatility each start is slow, so one is taken unless more are asked for."""
         return self.volatility == "moving"
 
     def check(self, panel: YieldPanel) -> None:

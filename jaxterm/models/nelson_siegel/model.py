@@ -16,7 +16,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxterm.data.panel import YieldPanel
-from jaxterm.errors import InputError, require_choice
+from jaxterm.errors import InputError, require_choice, require_flag
 from jaxterm.filters.gaussians import Gaussian
 from jaxterm.filters.recursion import FilterResult
 from jaxterm.filters.state_space import Dynamics
@@ -78,8 +78,7 @@ class NelsonSiegel(Model):
     def __post_init__(self) -> None:
         require_choice("errors", self.errors, ("normal", *TAILS))
         require_noise(self.noise)
-        if not isinstance(self.correlated, bool | np.bool_):
-            raise InputError(f"correlated must be True or False, got {self.correlated!r}.")
+        require_flag("correlated", self.correlated)
 
     @property
     def has_likelihood(self) -> bool:

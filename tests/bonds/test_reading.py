@@ -117,6 +117,17 @@ def test_a_price_that_cannot_be_right_is_named(table, row, factor):
         assert len(read(wrong).bonds) == len(table) - 1
 
 
+def test_the_shortest_bond_may_lie_on_a_steep_curve():
+    curve = jt.example_yields().select(start="1982-06", end="1982-06")
+    date, ends = curve.dates[0], pd.date_range("1982-09-01", periods=20, freq="6MS")
+    prices = [
+        jt.Bond(0.085, end).price(lambda t: np.interp(t, curve.maturities, curve.yields[0]), date)
+        for end in ends
+    ]
+    table = pd.DataFrame({"date": date, "coupon": 8.5, "maturity": ends, "clean": prices})
+    assert len(read(table).bonds) == len(table)
+
+
 def test_another_conventions_accrued_interest_warns(table, bonds):
     with_accrued = table.assign(accrued=bonds["accrued"].round(2).to_numpy())
     assert_same(read(with_accrued).bonds, bonds)

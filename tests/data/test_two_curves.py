@@ -36,6 +36,18 @@ def test_curves_that_are_spliced_all_the_same_warn(beside_home):
         joined(*map(jt.YieldPanel.from_frame, (HOME[:-6], HOME - 1.5)))
 
 
+def test_curves_that_share_no_dates_warn_of_a_jump(beside_home):
+    with pytest.warns(jt.ResultWarning, match="jump by 3.. basis points where home.csv and other"):
+        jt.read_yields(beside_home(HOME[-6:] - 3))
+    np.testing.assert_allclose(jt.read_yields(beside_home(HOME[-6:])).to_frame(), HOME)
+
+
+def test_one_curve_in_a_file_for_each_year_gives_no_warning():
+    curve = jt.example_yields().select(start="1975", maturities=["3M", 1, 10]).to_frame()
+    years = [year for _, year in curve.groupby(curve.index.year)]
+    np.testing.assert_allclose(jt.read_yields(years).to_frame(), curve)
+
+
 def test_two_vintages_get_the_advice_to_choose(beside_home):
     revised = HOME.copy()
     revised.iloc[-9:] += 0.2

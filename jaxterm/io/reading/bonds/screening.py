@@ -80,7 +80,8 @@ def _far_from_neighbours(
     """Also the yield that each bond's neighbours suggest.
 
     A yield is far only if it is far both from their median and from Theil and Sen's line through
-    them, which allows for a steep curve.
+    them, which allows for a steep curve. The shortest bond gets twice the room, since the curve
+    bends most there and no neighbour shows how.
     """
     x, count = np.log1p(durations), min(_NEIGHBOURS, len(yields) - 1)
     distances = np.abs(x[:, None] - x) + np.diag(np.full(len(x), np.inf))
@@ -93,4 +94,5 @@ def _far_from_neighbours(
     line = np.median(yields[near] + slopes[:, None] * (x[:, None] - x[near]), axis=1)
     gaps = np.minimum(np.abs(yields - line), np.abs(yields - np.median(yields[near], axis=1)))
     limit = max(_LEAST_GAP, _DEVIATIONS * float(np.median(gaps)))
-    return (gaps > limit) & (gaps * durations > _LEAST_PRICE_GAP), line
+    limits = np.where(x == x.min(), 2 * limit, limit)
+    return (gaps > limits) & (gaps * durations > _LEAST_PRICE_GAP), line

@@ -1,7 +1,8 @@
-"""Whether files that cover the same dates and maturities hold one curve, or different ones.
+"""Whether files with the same maturities hold one curve, or different ones.
 
 Two vintages of one curve agree on most values, up to rounding and small revisions. Two countries'
-curves, or two methods' estimates, differ on most.
+curves, or two methods' estimates, differ on most. Files that share no dates can only be judged by
+the move from the end of one to the start of the other.
 """
 
 import itertools
@@ -17,10 +18,11 @@ from jaxterm.io.reading.tables.columns import Column
 _REVISION, _WEEKS_MOVE = 2e-4, 30e-4
 """The largest median gap within one curve: on the same date, and between dates a few days apart."""
 _NEAR_DAYS, _FEWEST_DATES = 7, 3
+_LEAST_JUMP, _MOVES_COMPARED = 50e-4, 24
 
 
 def require_one_curve(columns: list[Column], request: Request) -> None:
-    """Refuse different curves that share dates, and warn if they are joined all the same."""
+    """Refuse different curves that share dates, and warn of any that are joined."""
     sheets: dict[int, list[Column]] = {}
     for column in columns:
         if column.years and not request.maturity_of(*column.aliases):
@@ -29,13 +31,18 @@ def require_one_curve(columns: list[Column], request: Request) -> None:
         pairs = [(a, b) for a in one for b in other if _hold_same_yield(a, b, request)]
         same_day = _usual_gap(pairs, 0)
         gap = _usual_gap(pairs, _NEAR_DAYS) if same_day is None else same_day
+        names = dict.fromkeys(PurePath(x[0].file).name for x in (one, other))
+        both = " and ".join(names) if len(names) > 1 else "two tables"
+        if gap is None and (jump := _jump_between(pairs)):
+            request.warn(
+                f"The yields jump by {1e4 * jump:.0f} basis points where {both} meet. If they "
+                "hold different curves, as of two countries, read each on its own."
+            )
         if gap is None or gap <= (_WEEKS_MOVE if same_day is None else _REVISION):
             continue
-        names = dict.fromkeys(PurePath(x[0].file).name for x in (one, other))
         problem = (
-            f"{' and '.join(names) if len(names) > 1 else 'two tables'} hold different curves, as "
-            f"of two countries or two methods: where they overlap, they are usually "
-            f"{1e4 * gap:.0f} basis points apart"
+            f"{both} hold different curves, as of two countries or two methods: where they "
+            f"overlap, they are usually {1e4 * gap:.0f} basis points apart"
         )
         cure = "Read each on its own, and fit a model to each"
         if same_day is not None and request.duplicates is None:
@@ -62,12 +69,41 @@ def _usual_gap(pairs: list[tuple[Column, Column]], days: int) -> float | None:
 
 def _gaps(one: Column, other: Column, days: int) -> Float[np.ndarray, " n"]:
     """From each value of `one` within the span of `other`, to the nearest in time."""
-    seen = np.flatnonzero(~np.isnan(other.values))
-    if not len(seen):
+    dates, values = _in_order(other)
+    if not len(dates):
         return np.zeros(0)
-    seen = seen[np.argsort(other.days[seen])]
-    dates, values = other.days[seen], other.values[seen]
     nearest = np.searchsorted((dates[1:] + dates[:-1]) / 2, one.days)
     close = (np.abs(dates[nearest] - one.days) <= days) & ~np.isnan(one.values)
     close &= (one.days >= dates[0]) & (one.days <= dates[-1])
     return np.abs(one.values - values[nearest])[close]
+
+
+def _jump_between(pairs: list[tuple[Column, Column]]) -> float:
+    """The median move from one file to the other, or zero if most maturities move as usual."""
+    jumps = [_jump(*pair) for pair in pairs]
+    return float(np.median(jumps)) if 2 * np.count_nonzero(jumps) > len(jumps) else 0.0
+
+
+def _jump(one: Column, other: Column) -> float:
+    """The move from the earlier column to the later, if it is over twice any other near it.
+
+    A move across a gap in the dates is scaled down as a random walk's would be.
+    """
+    parts = [_in_order(one), _in_order(other)]
+    if min(len(days) for days, _ in parts) < _FEWEST_DATES:
+        return 0.0
+    (days, values), (later_days, later_values) = sorted(parts, key=lambda part: part[0][0])
+    if later_days[0] <= days[-1]:
+        return 0.0
+    moves = np.append(np.diff(values)[-_MOVES_COMPARED:], np.diff(later_values)[:_MOVES_COMPARED])
+    usual_step = max(np.median(np.diff(days)), np.median(np.diff(later_days)), 1)
+    steps = max((later_days[0] - days[-1]) / usual_step, 1)
+    jump = abs(later_values[0] - values[-1])
+    return jump if jump / np.sqrt(steps) > max(_LEAST_JUMP, 2 * np.abs(moves).max()) else 0.0
+
+
+def _in_order(column: Column) -> tuple[np.ndarray, Float[np.ndarray, " n"]]:
+    """The days that have a value, and the values, from first to last."""
+    seen = np.flatnonzero(~np.isnan(column.values))
+    seen = seen[np.argsort(column.days[seen])]
+    return column.days[seen], column.values[seen]

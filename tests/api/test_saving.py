@@ -55,11 +55,17 @@ def test_an_extended_posterior(tmp_path):
     assert_frame_equal(loaded.factors(quantiles=0.1), extended.factors(quantiles=0.1))
 
 
-@pytest.mark.parametrize(
-    "name", ["acm.json", "backtest.json", "applied_fit.json", "extended_posterior.nc"]
-)
+VERSION_3_TABLES = {
+    "acm.json": lambda result: result.term_premium(5),
+    "applied_fit.json": lambda result: result.term_premium(5),
+    "backtest.json": lambda result: result.forecasts,
+    "extended_posterior.nc": lambda result: result.term_premium(5),
+    "inflation_fit.json": lambda result: result.breakeven(5),
+}
+
+
+@pytest.mark.parametrize("name", VERSION_3_TABLES)
 def test_version_3_files_open(name):
-    result = jt.load(VERSION_3 / name)
-    table = result.forecasts if name == "backtest.json" else result.term_premium(5)
+    table = VERSION_3_TABLES[name](jt.load(VERSION_3 / name))
     expected = pd.read_csv(VERSION_3 / "last_values.csv", index_col=0)["value"]
     assert table.iloc[-1].iloc[-1] == pytest.approx(expected[name], rel=1e-8)

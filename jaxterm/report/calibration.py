@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxterm.analysis.scoring.summary import has_adaptive_walk, scores_of
+from jaxterm.analysis.scoring.summary import scores_of
 from jaxterm.data.arguments import Maturities
 from jaxterm.data.maturities import as_maturities, label
 from jaxterm.errors import InputError
@@ -21,7 +21,6 @@ _MOST_PANELS = 6
 def calibration(tested: Backtest, maturities: Maturities | None) -> "Figure":
     """A histogram for each horizon, over all the maturities. Of many horizons it shows a spread."""
     forecasts, names = tested.forecasts, _chosen(tested, maturities)
-    walk = "adaptive-walk" if has_adaptive_walk(forecasts) else "random-walk"
     forecasts = forecasts[forecasts.index.isin(names, level=2)]
     horizons = forecasts.index.unique("horizon").sort_values()
     horizons = horizons[
@@ -29,7 +28,7 @@ def calibration(tested: Backtest, maturities: Maturities | None) -> "Figure":
     ]
     styles: dict[str | None, dict] = {
         None: {"label": type(tested.model).__name__, "color": BLUE, "fill": True, "alpha": 0.35},
-        walk: {"label": walk.replace("-", " "), "color": ORANGE, "lw": 1.5, "baseline": None},
+        "adaptive-walk": {"label": "adaptive walk", "color": ORANGE, "lw": 1.5, "baseline": None},
     }
     titles = [f"{h} {'date' if h == 1 else 'dates'} ahead" for h in horizons]
     with titled("Where the outcomes fell in the forecasts' laws") as figure:

@@ -191,8 +191,7 @@ class Backtest:
         return [self._scores(against), Table(key, self.risk(level).rename(columns=_TESTS), ".2f")]
 
     def _scores(self, against: str | None = None) -> Table:
-        walk = "adaptive" if summary.has_adaptive_walk(self.forecasts) else "random"
-        walk = against.removesuffix("-walk") if against else walk
+        walk = against.removesuffix("-walk") if against else "adaptive"
         key = f"walk is the {walk} walk, and p the Diebold-Mariano p-value of the difference."
         shown, style = _SHOWN, ".2f"
         if not self.model.describes_rates:

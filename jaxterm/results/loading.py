@@ -71,8 +71,7 @@ def _from_json(saved: Any, model: Model | None, priors: object) -> Any:
     if priors is not None:
         raise InputError("it is no posterior, so it has no priors. Leave priors out")
     cls, own = _IN_JSON[kind], {} if kind == "acm" else {"model": header.model_of(saved, model)}
-    # Older files lack these fields.
-    saved = {"estimated_until": None, "profits": None} | saved
+    saved = {"estimated_until": None} | saved  # Version 1 lacks it.
     result = cls(**own, **json_file.fields_in(saved, cls._SAVED))
     if kind == "fit":
         checked_params(result.params, result.model.parameters(result.panel))

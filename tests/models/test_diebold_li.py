@@ -1,7 +1,6 @@
 """Diebold and Li's forecast against plain regressions, and the comparisons of its backtests."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -151,15 +150,6 @@ def test_the_plot_of_calibration_counts_the_outcomes_in_each_tenth(tested):
         np.testing.assert_allclose(drawn.get_data().values, 100 * shares)
     with pytest.raises(jt.InputError, match="calibration"):
         jt.plot(tested, "curve")
-
-
-def test_a_backtest_that_was_saved_without_the_new_scores():
-    old = jt.load(Path(__file__).parents[1] / "api/version_3/backtest.json")
-    assert old.summary()["crps_bp"].isna().all()
-    assert "walk is the random walk" in str(old)
-    assert jt.plot(old, "calibration").axes
-    with pytest.raises(jt.InputError, match="again"):
-        old.summary(against="adaptive-walk")
 
 
 @pytest.mark.slow

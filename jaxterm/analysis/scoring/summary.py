@@ -36,18 +36,8 @@ def score_columns(
     }
 
 
-def has_adaptive_walk(forecasts: pd.DataFrame) -> bool:
-    """A backtest that an earlier release saved has not."""
-    return "adaptive_walk_log_score" in forecasts
-
-
 def scores_of(forecasts: pd.DataFrame, walk: str | None = None) -> pd.DataFrame:
     """The model's scores, or those of one of the `WALKS`, wherever there is an outcome to score."""
-    if walk == "adaptive-walk" and not has_adaptive_walk(forecasts):
-        raise InputError(
-            "This backtest was saved without the adaptive walk's scores. Run jt.backtest again, or "
-            "compare it with against='random-walk'."
-        )
     names = ["observed", "random_walk", *(WALKS[walk] + x for x in SCORES[2:])] if walk else SCORES
     rows = forecasts.dropna(subset=["observed", "random_walk"])
     return rows.reindex(columns=names).set_axis(SCORES, axis=1)

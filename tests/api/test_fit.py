@@ -166,6 +166,15 @@ def test_a_deviation_on_its_bound_is_no_kink(data, start):
     assert warning.startswith("On a bound")
 
 
+@pytest.mark.slow
+def test_a_search_that_ends_beside_a_bound_has_the_general_filters_standard_errors():
+    panel = jt.example_yields().select(start="1965", maturities=["3M", 1, 3, 5, 10])
+    fit = quietly(jt.fit, jt.NelsonSiegel(), panel, starts=1)
+    (warning,) = fit.warnings
+    assert warning.startswith("On a bound")
+    assert fit.std_errors["decay"] == pytest.approx(0.06886, rel=2e-3)
+
+
 def test_float32_is_named_as_the_cause():
     panel = simulated("vasicek", 60)[3]
     with jax.enable_x64(False), pytest.warns(jt.ResultWarning, match="float32"):

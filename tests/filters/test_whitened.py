@@ -159,6 +159,21 @@ def test_a_search_gets_the_gradient_or_nan():
         assert np.isnan(both(*draw_case(0, 2, 4, 2, True, trouble))[0])
 
 
+@pytest.mark.parametrize("gaps", [False, True])
+def test_a_search_gets_the_slope_in_a_noise_that_has_almost_vanished(gaps):
+    """Each date rounds terms of order one. The slope is of order one over a shock's variance."""
+    ssm, y = draw_case(0, 2, 4, 1, gaps)
+    ssm = ssm._replace(noise_var=ssm.noise_var * np.array([1e-6, 1, 1, 1]))
+
+    def slopes(total):
+        return jax.jit(jax.grad(lambda x: total(ssm._replace(noise_var=x))))(ssm.noise_var)
+
+    found = slopes(lambda ssm: log_densities_for_search(ssm, y, gaps).sum())
+    assert is_within(FOR_SEARCH, ssm, y, gaps)
+    rounding = DATES * np.finfo(float).eps * FOR_SEARCH.most_variance
+    assert_allclose(found, slopes(lambda ssm: general(ssm, y).log_likelihood), rtol=rounding)
+
+
 def test_it_lowers_for_cuda_with_no_call_out():
     ssm, y = draw_case(0, 2, 3, 2, False)
     leaves, structure = jax.tree.flatten(ssm)

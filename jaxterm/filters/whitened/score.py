@@ -47,12 +47,17 @@ class _ModelSlopes(NamedTuple):
 class _SeriesSlopes(NamedTuple):
     """The slopes in the whitened series' offsets, in the logarithms of their scales, and in `U`.
 
-    That in `U` holds for changes outside its span. The others are changes of `R`.
+    That in `U` holds for changes outside its span. The others are changes of `R`. It has a part
+    through the residuals, and one through `C` that is empty if no date is partly observed.
+
+    A scale moves the series and its row of `U` together. Through the residuals those two effects
+    are vast for a series with little noise, and nearly cancel, so `log_scale` holds their sum.
     """
 
     offset: Float[Array, " n"]
     log_scale: Float[Array, " n"]
     basis: Vector
+    basis_through_noise: Vector
 
 
 @partial(jax.jit, static_argnames="gaps")
@@ -76,10 +81,17 @@ def whitened_score(ssm: StateSpace, y: Float[Array, "T n"], gaps: bool) -> tuple
     white = jnp.where(jnp.isnan(y), jnp.nan, whitened_observations(ssm, y))
     in_model, in_series, in_white = _backward(model, basis, white, data, dates)
     (slopes,), scales = to_ssm(in_model), lax.rsqrt(jnp.asarray(ssm.noise_var))
-    in_basis = ew.to_array(in_series.basis)
-    outside = in_basis - matmul(basis.T, matmul(basis, in_basis))
-    loading = scales[:, None] * matmul(outside, inverse.T)
-    log_scale = in_series.log_scale + (loading * ssm.loading).sum(1)
+
+    def in_loading(in_basis: Vector) -> Float[Array, "n d"]:
+        stacked = ew.to_array(in_basis)
+        outside = stacked - matmul(basis.T, matmul(basis, stacked))
+        return scales[:, None] * matmul(outside, inverse.T)
+
+    loading, log_scale = in_loading(in_series.basis), in_series.log_scale
+    if gaps:
+        through_noise = in_loading(in_series.basis_through_noise)
+        loading += through_noise
+        log_scale += (through_noise * ssm.loading).sum(1)
     slopes = slopes._replace(
         loading=slopes.loading + loading,
         noise_var=slopes.noise_var - log_scale * scales**2 / 2,
@@ -116,9 +128,10 @@ def _backward(
 
     zero, count = Law.of(jax.tree.map(jnp.zeros_like, model.initial)), len(model.log_weights)
     by_series = jnp.zeros(white.shape[1])
+    by_state = [by_series] * len(units)
     no_totals = (
         _ModelSlopes(ew.in_full(zero.cov), zero.mean[:1] * count, [zero] * count),
-        _SeriesSlopes(by_series, by_series, [by_series] * len(units)),
+        _SeriesSlopes(by_series, by_series, by_state, [] if data.noise_cov is None else by_state),
     )
     last, in_white = lax.scan(step, (zero, no_totals), (dates, data, white), reverse=True)
     in_initial, (totals, in_series) = last
@@ -181,12 +194,13 @@ def _in_series(
     """One date's slopes, from those in `v` and `C`. `units` are the columns of `U`."""
     observed: Bool[Array, " n"] = ~jnp.isnan(white)
     shift, through_noise = slopes.times_noise(today)
-    smoothed = ew.add(today.values, shift)
-    errors = white - ew.dot(units, smoothed)
-    in_basis = ew.scaled(white - ew.dot(units, today.values), smoothed)
+    residuals, revision = white - ew.dot(units, today.values), ew.dot(units, shift)
+    errors = residuals - revision
+    in_basis, through_gaps = ew.scaled(residuals, ew.add(today.values, shift)), []
     if today.noise_cov is not None:  # On complete dates this part lies in the span of `U`.
         spread = ew.in_full(ew.add(today.noise_cov, ew.scaled(2.0, through_noise)))
-        moved = ew.add(ew.scaled(ew.dot(units, shift), today.values), ew.matvec(spread, units))
-        in_basis = ew.subtract(in_basis, moved)
-    found = _SeriesSlopes(errors, 1 - errors * white, in_basis)
+        moved = ew.add(ew.scaled(revision, today.values), ew.matvec(spread, units))
+        through_gaps = ew.scaled(-1.0, moved)
+    log_scale = 1 + revision * white - residuals * errors
+    found = _SeriesSlopes(errors, log_scale, in_basis, through_gaps)
     return jax.tree.map(lambda x: jnp.where(observed, x, 0.0), found)

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import logsumexp
-from scipy.stats import multivariate_normal
+from scipy.stats import multivariate_normal, norm
 
 import jaxterm as jt
 
@@ -306,3 +306,24 @@ def crps_by_quadrature(cdf, outcome, reach):
     """The integral that defines it, by the midpoint rule out to `reach` on each side."""
     gaps = (np.arange(4000) + 0.5) * reach / 4000
     return reach * np.mean(cdf(outcome - gaps) ** 2 + (1 - cdf(outcome + gaps)) ** 2)
+
+
+def errors_against_a_grid(run, smooth, shock_sd):
+    """Those of a nonlinear smoother's means and of its filter's likelihood, on a softplus curve.
+
+    The first is a root mean square, in true deviations.
+    """
+    rng, x, variance = np.random.default_rng(0), np.linspace(-5, 5, 1501), shock_sd**2 / 0.19
+    states = [np.sqrt(variance) * rng.normal()]
+    for _ in range(199):
+        states.append(0.9 * states[-1] + shock_sd * rng.normal())
+    y = np.logaddexp(0, np.array(states))[:, None] + 0.05 * rng.normal(size=(200, 1))
+    steps = norm.pdf(x, 0.9 * x[:, None], shock_sd) * (x[1] - x[0])
+    first = norm.pdf(x, 0, np.sqrt(variance)) * (x[1] - x[0])
+    total, exact = grid_smoother(first, steps, norm.pdf(y, np.logaddexp(0, x), 0.05))
+    mean, sd = exact @ x, np.sqrt(exact @ x**2 - (exact @ x) ** 2)
+    shock = jt.Gaussian([0.0], [[shock_sd**2]])
+    dynamics = jt.Dynamics(jt.Gaussian([0.0], [[variance]]), [[0.9]], shock)
+    given = (dynamics, jax.nn.softplus, 0.05**2, y)
+    errors = (smooth(*given).mean[:, 0] - mean) / sd
+    return np.array([np.mean(errors**2) ** 0.5, abs(run(*given).log_likelihood - total)])

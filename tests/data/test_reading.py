@@ -14,6 +14,7 @@ import jaxterm as jt
 from jaxterm.data.maturities import maturity_in
 from jaxterm.io.reading.formats import limits
 from tests.cases import quietly
+from tests.data.tables import read
 
 CLEAN = "date,3M,10Y\n2020-01-31,1.5,2.25\n2020-02-28,-0.25,\n2020-03-31,1.75,2.5\n"
 EXPECTED = [[0.015, 0.0225], [-0.0025, np.nan], [0.0175, 0.025]]
@@ -24,12 +25,6 @@ ROWS = [
     [datetime.date(2020, 2, 28), -0.25, None],
     [datetime.date(2020, 3, 31), 1.75, 2.5],
 ]
-
-
-def read(content, **options):
-    return jt.read_yields(
-        io.BytesIO(content if isinstance(content, bytes) else content.encode()), **options
-    )
 
 
 def assert_clean(panel):

@@ -4,10 +4,15 @@ import numpy as np
 import pytest
 from jax.tree_util import Partial
 from numpy.testing import assert_allclose
-from scipy import stats
 
 import jaxterm as jt
-from tests.oracles import central_difference, grid_smoother, ragged, random_model, textbook_extended
+from tests.oracles import (
+    central_difference,
+    errors_against_a_grid,
+    ragged,
+    random_model,
+    textbook_extended,
+)
 
 
 def bent(loading, x):
@@ -61,31 +66,14 @@ def test_gradients_are_exact_through_gaps_and_under_vmap(components):
     assert_allclose(slopes, [central_difference(value, x) for x in points], rtol=1e-6)
 
 
-def errors_against_a_grid(shock_sd):
-    """Of the smoothed means in true deviations, as a root mean square, and of the likelihood."""
-    rng, x, variance = np.random.default_rng(0), np.linspace(-5, 5, 1501), shock_sd**2 / 0.19
-    states = [np.sqrt(variance) * rng.normal()]
-    for _ in range(199):
-        states.append(0.9 * states[-1] + shock_sd * rng.normal())
-    y = np.logaddexp(0, np.array(states))[:, None] + 0.05 * rng.normal(size=(200, 1))
-    steps = stats.norm.pdf(x, 0.9 * x[:, None], shock_sd) * (x[1] - x[0])
-    first = stats.norm.pdf(x, 0, np.sqrt(variance)) * (x[1] - x[0])
-    total, exact = grid_smoother(first, steps, stats.norm.pdf(y, np.logaddexp(0, x), 0.05))
-    dynamics = jt.Dynamics(
-        jt.Gaussian([0.0], [[variance]]), [[0.9]], jt.Gaussian([0.0], [[shock_sd**2]])
-    )
-    given = (dynamics, jax.nn.softplus, 0.05**2, y)
-    mean, sd = exact @ x, np.sqrt(exact @ x**2 - (exact @ x) ** 2)
-    errors = (jt.extended_smoother(*given).mean[:, 0] - mean) / sd
-    return np.sqrt(np.mean(errors**2)), abs(jt.extended_filter(*given).log_likelihood - total)
-
-
 @pytest.mark.slow
 def test_its_error_against_a_grid_filter_falls_faster_than_the_shocks():
     """A tangent's error is of second order in the state's spread."""
-    wide, narrow = errors_against_a_grid(0.3), errors_against_a_grid(0.1)
+    wide, narrow = (
+        errors_against_a_grid(jt.extended_filter, jt.extended_smoother, sd) for sd in (0.3, 0.1)
+    )
     assert narrow[0] < 0.06
-    assert np.all(np.array(narrow) < np.array(wide) / 3)
+    assert np.all(narrow < wide / 3)
 
 
 @pytest.mark.parametrize(

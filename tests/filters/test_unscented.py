@@ -12,7 +12,7 @@ import jaxterm as jt
 from jaxterm.filters.extended import checked_nonlinear_inputs, filter_of_degree
 from jaxterm.filters.linearisation import along_filter
 from jaxterm.filters.sigma_points import SigmaPoints
-from tests.oracles import central_difference, grid_smoother, ragged, random_model
+from tests.oracles import central_difference, errors_against_a_grid, ragged, random_model
 
 slow = pytest.mark.slow
 
@@ -159,39 +159,11 @@ def test_gradients_are_exact_through_gaps_and_under_vmap(run, components):
     assert_allclose(slopes, [central_difference(value, x) for x in points], rtol=1e-6)
 
 
-def errors_against_a_grid(shock_sd):
-    """For the extended and the unscented filter: those of the smoothed means and the likelihood.
-
-    The first is a root mean square, in true deviations.
-    """
-    rng, x, variance = np.random.default_rng(0), np.linspace(-5, 5, 1501), shock_sd**2 / 0.19
-    states = [np.sqrt(variance) * rng.normal()]
-    for _ in range(199):
-        states.append(0.9 * states[-1] + shock_sd * rng.normal())
-    y = np.logaddexp(0, np.array(states))[:, None] + 0.05 * rng.normal(size=(200, 1))
-    steps = stats.norm.pdf(x, 0.9 * x[:, None], shock_sd) * (x[1] - x[0])
-    first = stats.norm.pdf(x, 0, np.sqrt(variance)) * (x[1] - x[0])
-    total, exact = grid_smoother(first, steps, stats.norm.pdf(y, np.logaddexp(0, x), 0.05))
-    mean = exact @ x
-    sd = np.sqrt(exact @ x**2 - mean**2)
-    shock = jt.Gaussian([0.0], [[shock_sd**2]])
-    dynamics = jt.Dynamics(jt.Gaussian([0.0], [[variance]]), [[0.9]], shock)
-    given = (dynamics, jax.nn.softplus, 0.05**2, y)
-
-    def errors(run, smooth):
-        standardised = (smooth(*given).mean[:, 0] - mean) / sd
-        return np.array([np.mean(standardised**2) ** 0.5, abs(run(*given).log_likelihood - total)])
-
-    return (
-        errors(jt.extended_filter, jt.extended_smoother),
-        errors(jt.unscented_filter, jt.unscented_smoother),
-    )
-
-
 @slow
 @pytest.mark.parametrize("shock_sd", [0.1, 0.3])
 def test_its_states_are_closer_to_a_grid_filters_than_the_extended_ones(shock_sd):
-    extended, unscented = errors_against_a_grid(shock_sd)
+    extended = errors_against_a_grid(jt.extended_filter, jt.extended_smoother, shock_sd)
+    unscented = errors_against_a_grid(jt.unscented_filter, jt.unscented_smoother, shock_sd)
     assert unscented[0] < extended[0]
     assert unscented[1] < 0.01 * 200
 

@@ -71,7 +71,7 @@ def main(experiment: Experiment) -> None:
             fit = jt.fit(jt.GaussianAffine(), panel, starts=experiment.starts)
             seconds.append(time.perf_counter() - began)
         print(f"{name}: {seconds[0]:.1f} s, {seconds[1]:.1f} s to refit, warnings {fit.warnings}")
-        show(f"{name}: the latest split, in percent", 100 * fit.breakeven("10Y").tail(2), 2)
+        show(f"{name}: the latest split, in percent", 100 * fit.breakeven("10Y").tail(2), 3)
         split = 100 * fit.breakeven("10Y", "filtered").droplevel("maturity", axis=1)
         splits[name] = split.to_period("M")
     months = split["1999":].to_period("M").index

@@ -215,6 +215,11 @@ def test_a_file_over_the_limit_is_refused(monkeypatch, tmp_path):
         jt.read_yields(tmp_path / "big.csv")
 
 
+def test_a_parsers_warning_that_is_raised_is_not_taken_for_damage():
+    with pytest.raises(DeprecationWarning), limits.refusing_damage("damaged", "Save it again"):
+        raise DeprecationWarning
+
+
 def test_columns_that_are_left_out_are_listed():
     with pytest.warns(jt.ResultWarning, match="10Y forward"):
         panel = read("date,10Y,10Y forward,remark\n2020-01-31,2,3,fine")

@@ -22,7 +22,7 @@ def refusing_damage(fault: str, advice: str) -> Iterator[None]:
     """Turn whatever a parser raises on a damaged file into an `InputError`."""
     try:
         yield
-    except (InputError, MemoryError, KeyboardInterrupt, SystemExit):
+    except (InputError, MemoryError, KeyboardInterrupt, SystemExit, Warning):
         raise
     except BaseException as error:  # Calamine's panics are no `Exception`, and cannot be imported.
         raise InputError(f"{fault} ({error}). {advice}") from None

@@ -1,5 +1,6 @@
 """Files and frames as grids of cells."""
 
+import inspect
 import io
 import re
 import zipfile
@@ -121,9 +122,13 @@ def _workbook(data: bytes) -> Sheets:
             _require_small_when_unpacked(zipfile.ZipFile(io.BytesIO(data)))
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
 
+    # Merged ranges are not needed. Calamine 0.12 warns unless told so, and older ones cannot be.
+    arguments = inspect.signature(book.get_sheet_by_name).parameters
+    options = {"load_merged_cells": False} if "load_merged_cells" in arguments else {}
+
     def load(name: str) -> Sheet:
         with refusing_damage(f"its sheet {name!r} is damaged", "Save it again"):
-            rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            rows = book.get_sheet_by_name(name, **options).to_python(skip_empty_area=False)
         return Sheet(_grid(rows), 1 + np.arange(len(rows)), workbook=True, name=name)
 
     names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]

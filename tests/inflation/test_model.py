@@ -78,6 +78,7 @@ def test_real_yields_equal_those_of_the_dense_joint_normal_law():
     assert found[1] == pytest.approx(0.045 - 0.021, abs=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("variant", "allowed"), [("normal", 0), ("switching", 0), ("bound", 5e-4)])
 def test_real_bond_prices_equal_a_simulation_of_the_pricing_law(variant, allowed):
     fit, paths = given(variant), 20_000

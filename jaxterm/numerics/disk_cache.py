@@ -71,20 +71,20 @@ def tidy(folder: Path, most_bytes: int) -> None:
     marker, began = folder / "checked", time.time() - _CLOCK_SLACK
     checked = marker.stat().st_mtime if marker.exists() else 0.0
     entries = []
-    for path in folder.iterdir():
-        if not path.name.endswith((_ENTRY, *_OLD_ENTRIES)):
-            continue
+    with os.scandir(folder) as listing:  # Much quicker than `Path.iterdir` on thousands of files.
+        files = [x for x in listing if x.name.endswith((_ENTRY, *_OLD_ENTRIES))]
+    for file in files:
         with suppress(OSError):  # Another process may have deleted it.
-            status = path.stat()
+            status = file.stat()
             changed = max(status.st_ctime, status.st_mtime) >= checked
-            if changed and path.name.endswith(_ENTRY) and not _is_whole(path):
-                path.unlink()
+            if changed and file.name.endswith(_ENTRY) and not _is_whole(Path(file)):
+                Path(file).unlink()
             else:
-                entries.append((max(status.st_atime, status.st_mtime), status.st_size, path))
-    for _, size, path in sorted(entries, reverse=True):
+                entries.append((max(status.st_atime, status.st_mtime), status.st_size, file.name))
+    for _, size, name in sorted(entries, reverse=True):
         most_bytes -= size
         if most_bytes < 0:
-            path.unlink(missing_ok=True)
+            (folder / name).unlink(missing_ok=True)
     marker.touch()
     os.utime(marker, (began, began))
 
